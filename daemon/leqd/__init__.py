@@ -1,0 +1,1 @@
+"""Environmental noise monitoring: Leq, Lden and their ISO 1996-2 uncertainty."""

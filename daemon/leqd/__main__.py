@@ -1,0 +1,3 @@
+from leqd.cli import main
+
+main()

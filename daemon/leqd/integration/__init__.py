@@ -1,0 +1,1 @@
+"""From samples to records. Time is passed in, and nothing here does I/O."""

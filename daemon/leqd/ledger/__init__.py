@@ -1,0 +1,1 @@
+"""Keeps the store consistent: enters samples and wind, and brings every record that depends on them up to date."""

@@ -1,0 +1,1 @@
+"""Where results go: InfluxDB, alert hooks, the page, the report and exports."""

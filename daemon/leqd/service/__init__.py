@@ -1,0 +1,1 @@
+"""The running daemon: sources, the pipeline and the outputs, wired together."""
