@@ -1,0 +1,51 @@
+"""The options of every command that reads a logger's file."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import fields
+from typing import Any, get_args
+
+import click
+
+from leqd_drivers.files.options import DateOrder, FileOptions, Stamps
+
+_OPTIONS = [
+    click.option("--column", metavar="NAME", help="The column of levels or wind speeds, by name or by number from 1."),
+    click.option(
+        "--stamps",
+        type=click.Choice(get_args(Stamps)),
+        help="The part of its interval that a row's time marks.  [default: start, unless the file says otherwise]",
+    ),
+    click.option("--time-column", metavar="NAME", help="The column of times, where there are several."),
+    click.option(
+        "--date-order",
+        type=click.Choice(get_args(DateOrder)),
+        help="The order of day, month and year, where no row settles it.",
+    ),
+    click.option(
+        "--step",
+        type=click.FloatRange(min=0.001, max=86400),
+        metavar="SECONDS",
+        help="The time that one row covers.  [default: found from the file]",
+    ),
+    click.option("--sheet", metavar="NAME", help="The sheet of a workbook, where several hold a log."),
+    click.option("--encoding", metavar="NAME", help="The text's code page, such as cp1251.  [default: detected]"),
+    click.option(
+        "--wind-unit",
+        type=click.Choice(["m/s", "km/h", "knots", "mph"]),
+        help="The unit of wind speed.  [default: from the header, else m/s]",
+    ),
+]
+
+
+def file_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the file options to a command, which gets them as one argument, `options`."""
+
+    @functools.wraps(command)
+    def gathered(**arguments: Any) -> None:
+        options = FileOptions(**{field.name: arguments.pop(field.name) for field in fields(FileOptions)})
+        command(options=options, **arguments)
+
+    for option in reversed(_OPTIONS):
+        gathered = option(gathered)
+    return gathered

@@ -1,0 +1,21 @@
+"""What a user can say about a file, where the file itself leaves it open."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Stamps = Literal["start", "end", "middle"]
+DateOrder = Literal["dmy", "mdy", "ymd"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class FileOptions:
+    """Each field is the command-line option of the same name. None leaves the choice to the reader."""
+
+    column: str | None = None
+    stamps: Stamps | None = None
+    time_column: str | None = None
+    date_order: DateOrder | None = None
+    step: float | None = None  # seconds
+    sheet: str | None = None
+    encoding: str | None = None
+    wind_unit: str | None = None
