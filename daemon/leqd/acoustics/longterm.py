@@ -1,0 +1,149 @@
+"""Long-term levels and their uncertainty, stratified by meteorological window (Mihajlov, equations 1 to 17)."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from leqd.acoustics.budget import Budget, Term, combine
+from leqd.acoustics.corrections import residual_correction
+from leqd.acoustics.levels import DB_PER_NEPER, energy_of, level_of
+from leqd.acoustics.windows import WINDOWS, Window
+
+SHARE_U = 0.05  # the uncertainty of a window's share, as ISO 1996-2 recommends; Mihajlov, under equation 13
+
+
+class Stratum(NamedTuple):
+    """The energies measured in one window, in a form that takes one more in constant time."""
+
+    n: int = 0
+    mean: float = 0.0
+    squares: float = 0.0  # Σ (E − mean)²
+    independent: int = 0
+    last_independent: float = 0.0
+
+    def plus(self, energy: float, hour: float = 0.0, apart: float = 0.0) -> "Stratum":
+        """Welford's update. Choice: all count in the level, but √N counts only those `apart` hours from the last."""
+        mean = self.mean + (energy - self.mean) / (self.n + 1)
+        squares = self.squares + (energy - self.mean) * (energy - mean)
+        if self.n and apart and hour - self.last_independent < apart:
+            return Stratum(self.n + 1, mean, squares, self.independent, self.last_independent)
+        return Stratum(self.n + 1, mean, squares, self.independent + 1, hour)
+
+
+class WindowResult(NamedTuple):
+    window: Window
+    n: int
+    independent: int
+    p: float
+    level: float | None  # None for a window that has a configured share and no data
+
+
+class Sampled(NamedTuple):
+    """A level as measured, with the terms that come from the spread of the data."""
+
+    level: float
+    terms: tuple[Term, ...] = ()
+    windows: tuple[WindowResult, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Setup:
+    """What is known of the instrument and its place."""
+
+    meter_u: float
+    position_u: float
+    placement_u: float = 0.0
+    position_correction: float = 0.0
+    residual: Mapping[str, float] = field(default_factory=dict)  # by period name
+    residual_u: float = 0.0
+    coverage_factor: float = 2.0
+
+
+class Assessed(NamedTuple):
+    budget: Budget
+    u_sampling: float | None
+
+
+def share_term(period: str, window: Window) -> str:
+    return f"{period} {window} share"
+
+
+def level_term(period: str, window: Window) -> str:
+    return f"{period} {window} level"
+
+
+def stratified(
+    period: str, strata: Mapping[Window, Stratum], shares: Mapping[Window, float] | None = None
+) -> Sampled | None:
+    """One period name's level over all its windows, or None if nothing counts.
+
+    Choice: configured `shares` are scaled to add up to 1 over the windows that have data.
+    """
+    measured = {window: strata[window] for window in WINDOWS if window in strata and strata[window].n}
+    weights = {w: float(s.n) if shares is None else shares.get(w, 0.0) for w, s in measured.items()}
+    total = sum(weights.values())
+    if not total:
+        return None
+    p = {window: weight / total for window, weight in weights.items() if weight}  # (2)
+    energy = sum(p[window] * measured[window].mean for window in p)  # (4)
+    loudest = max(measured[window].mean for window in p)  # (13)
+
+    # Choice: a window with one measurement borrows the others' pooled (s / E)².
+    freedom = sum(s.n - 1 for s in measured.values())
+    pooled = sum(s.squares / s.mean**2 for s in measured.values()) / freedom if freedom else None
+
+    terms = []
+    for window in p:
+        s = measured[window]
+        relative = s.squares / (s.n - 1) / s.mean**2 if s.n > 1 else pooled  # (15), of energies
+        u = None if relative is None else level_of(1 + math.sqrt(relative)) / math.sqrt(s.independent)  # (14)
+        terms.append(Term(level_term(period, window), u, p[window] * s.mean / energy))  # (11)
+        if len(p) > 1:
+            terms.append(Term(share_term(period, window), SHARE_U, DB_PER_NEPER * (s.mean - loudest) / energy))  # (12)
+
+    windows = [WindowResult(w, s.n, s.independent, p.get(w, 0.0), level_of(s.mean)) for w, s in measured.items()]
+    windows += [WindowResult(w, 0, 0, 0.0, None) for w, share in (shares or {}).items() if share and w not in measured]
+    return Sampled(level_of(energy), tuple(terms), tuple(sorted(windows)))
+
+
+def period_weights(hours: Mapping[str, float], penalties: Mapping[str, float]) -> dict[str, float]:
+    """The factors on each period's energy in Lden or Ldn (5)."""
+    return {name: length / 24 * energy_of(penalties.get(name, 0.0)) for name, length in hours.items()}
+
+
+def assess(sampled: Mapping[str, Sampled], weights: Mapping[str, float], setup: Setup) -> Assessed:
+    """Correct each period, add their weighted energies (5, 8, 9), then add the instrument's terms once (7).
+
+    For one period alone, give it the weight 1.
+    """
+    residuals = {name: residual_correction(sampled[name].level, setup.residual.get(name)) for name in weights}
+    measured = {name: weight * energy_of(sampled[name].level) for name, weight in weights.items()}
+    corrected = {name: energy * energy_of(residuals[name].correction) for name, energy in measured.items()}
+    total = sum(corrected.values())
+
+    sampling: list[Term] = []
+    residual_terms = []
+    to_meter = 0.0  # one meter measures every period, so its error adds up in full
+    for name, residual in residuals.items():
+        share = corrected[name] / total  # (9), with the penalties added: the paper misprints their sign
+        to_measured = share * residual.to_measured
+        to_meter += to_measured
+        sampling += [Term(term.name, term.u, term.sensitivity * to_measured) for term in sampled[name].terms]
+        if residual.to_residual:
+            residual_terms.append(Term(f"{name} residual", setup.residual_u, share * residual.to_residual))
+
+    instrument = (
+        Term("meter", setup.meter_u, to_meter),
+        Term("position", setup.position_u),
+        Term("placement", setup.placement_u),
+    )
+    budget = Budget(
+        level=level_of(total) + setup.position_correction,
+        terms=(*sampling, *residual_terms, *instrument),
+        coverage_factor=setup.coverage_factor,
+        position_correction=setup.position_correction,
+        residual_correction=level_of(total / sum(measured.values())),
+        upper_bound=any(residual.upper_bound for residual in residuals.values()),
+    )
+    return Assessed(budget, combine(sampling))

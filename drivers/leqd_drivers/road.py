@@ -1,0 +1,52 @@
+"""The sound of a made-up road, for simulators: pass-bys, rush hours, weekends and days that differ.
+
+The level is a function of the time and the seed alone, so a series can be asked for in any pieces.
+"""
+
+from datetime import datetime
+from functools import lru_cache
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from numpy.typing import NDArray
+
+STEP = 0.5
+_BLOCK = 1800  # samples made at once
+_UTC = ZoneInfo("UTC")
+
+# Vehicles an hour at every second hour of the clock, from midnight to midnight.
+_WEEKDAY_FLOW = (70, 30, 35, 330, 1100, 640, 620, 700, 1050, 820, 380, 190, 70)
+_WEEKEND_FLOW = (170, 80, 35, 60, 210, 470, 590, 560, 540, 470, 320, 230, 170)
+_HEAVY_SHARE = 0.06
+
+# A point source that passes at constant speed: its energy goes as 1 / (1 + (t / τ)²), with τ = distance / speed.
+_PASS_BY = 1 / (1 + (np.arange(-40, 41) * STEP / 1.2) ** 2)
+
+
+def road_levels(start: float, count: int, *, seed: int = 0, zone: ZoneInfo = _UTC) -> NDArray[np.float64]:
+    """`count` levels, 0.5 s apart from the Unix time `start`, to 0.1 dB as a meter gives them."""
+    first, skip = divmod(int(start // STEP), _BLOCK)
+    blocks = [_block(index, seed, zone) for index in range(first, first + (skip + count) // _BLOCK + 1)]
+    return np.concatenate(blocks)[skip : skip + count]
+
+
+@lru_cache(maxsize=1024)
+def _block(index: int, seed: int, zone: ZoneInfo) -> NDArray[np.float64]:
+    local = datetime.fromtimestamp(index * _BLOCK * STEP, zone)
+    profile = _WEEKEND_FLOW if local.weekday() >= 5 else _WEEKDAY_FLOW
+    flow = float(np.interp(local.hour + local.minute / 60, range(0, 25, 2), profile))
+
+    random = np.random.default_rng((seed, index))
+    vehicles = random.poisson(flow * _BLOCK * STEP / 3600)
+    peaks = random.normal(66, 2.5, vehicles) + 8 * (random.random(vehicles) < _HEAVY_SHARE)
+    passing = np.bincount(random.integers(0, _BLOCK, vehicles), 10 ** (peaks / 10), _BLOCK)
+    background = 1.5e4 + 60 * flow
+    levels = 10 * np.log10(np.convolve(passing, _PASS_BY, "same") + background) + random.normal(0, 0.4, _BLOCK)
+    rounded: NDArray[np.float64] = np.round(levels + _mood(local.toordinal(), seed), 1)
+    return rounded
+
+
+@lru_cache(maxsize=1024)
+def _mood(day: int, seed: int) -> float:
+    """Decibels by which a whole day differs, as a wet road or a diversion makes it."""
+    return float(np.random.default_rng((seed, day, 0)).normal(0, 0.9))
