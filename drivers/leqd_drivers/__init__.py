@@ -1,1 +1,21 @@
 """From bytes to samples. The names exported here are all that a driver in another package needs."""
+
+import importlib
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from leqd_drivers.driver import Driver, SerialDriver
+    from leqd_drivers.port import DeviceError, Port
+    from leqd_drivers.readings import Leq, Reading, WindReading
+    from leqd_drivers.samples import Flag, Refusal
+
+__all__ = ["DeviceError", "Driver", "Flag", "Leq", "Port", "Reading", "Refusal", "SerialDriver", "WindReading"]
+
+
+def __getattr__(name: str) -> object:
+    """Import on first use: every command needs `errors`, and should not wait for numpy because of it."""
+    if name in __all__:
+        for module in ("samples", "readings", "port", "driver"):
+            if found := getattr(importlib.import_module(f"{__name__}.{module}"), name, None):
+                return found
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

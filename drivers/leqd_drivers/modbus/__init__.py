@@ -1,0 +1,1 @@
+"""Sound and wind sensors on a Modbus bus: RTU, TCP, or RTU over TCP."""

@@ -1,0 +1,1 @@
+"""Serial wind sensors: one module each, holding a decoder that does no I/O and the driver that feeds it."""
