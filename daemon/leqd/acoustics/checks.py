@@ -1,4 +1,4 @@
-"""Checks on the numbers and names that users hand to the arithmetic. NaN fails every one."""
+"""Checks on the numbers and names that users hand to the arithmetic. NaN fails every one; None, not given, passes."""
 
 from collections.abc import Collection
 
@@ -8,20 +8,38 @@ from leqd_drivers.errors import InputError
 _QUIETEST, _LOUDEST = -50, 250
 
 
-def check_range(value: float, low: float, high: float, what: str) -> None:
-    if not low <= value <= high:
+def check_range(value: float | None, low: float, high: float, what: str) -> None:
+    if value is not None and not low <= value <= high:
         raise InputError(f"{what} must be between {low:g} and {high:g}, not {value:g}")
 
 
-def check_level(level: float, what: str) -> None:
-    check_range(level, _QUIETEST, _LOUDEST, f"{what} (dB)")
+def check_level(level: float | None, what: str) -> None:
+    check_range(level, _QUIETEST, _LOUDEST, f"{what}, in dB,")
 
 
-def check_levels(levels: Collection[float], what: str = "levels") -> None:
+def check_levels(levels: Collection[float | None], what: str = "the list") -> None:
     if not len(levels):
-        raise InputError(f"{what} is empty: give at least one level")
-    for level in levels:
-        check_level(level, f"each value of {what}")
+        raise InputError(f"{what} has no levels: give at least one")
+    for number, level in enumerate(levels, 1):
+        if level is None:
+            raise InputError(f"level {number} of {what} is None: leave out what was not measured")
+        check_level(level, f"level {number} of {what}")
+
+
+def check_u(u: float | None, of: str) -> None:
+    check_range(u, 0, 100, f"the uncertainty of {of}, in dB,")
+
+
+def check_k(k: float) -> None:
+    if not 0 < k <= 10:
+        raise InputError(f"the coverage factor must be above 0 and at most 10, not {k:g}")
+
+
+def check_shares(shares: Collection[float], of: str) -> None:
+    for share in shares:
+        check_range(share, 0, 1, f"each share of {of}")
+    if round(abs(sum(shares) - 1), 9) > 0.01:  # so that three thirds can be 0.33 each
+        raise InputError(f"the shares of {of} must add up to 1, not {sum(shares):g}")
 
 
 def check_name(name: object, names: Collection[object], what: str) -> None:

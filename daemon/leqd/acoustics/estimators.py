@@ -14,6 +14,7 @@ import numpy as np
 from leqd.acoustics.bayes import Floats, KernelDensity, posterior
 from leqd.acoustics.checks import check_level, check_levels, check_name
 from leqd.acoustics.levels import DB_PER_NEPER, level_of
+from leqd_drivers.errors import InputError
 
 EstimatorName = Literal[
     "level_mean", "energy_gum", "energy_finite_difference", "classical", "iso9612", "kernel", "bootstrap", "bayes"
@@ -97,12 +98,13 @@ def estimate(
     """
     check_levels(levels)
     if prior is not None and len(prior):
-        check_levels(prior, "prior")
-    if threshold is not None:
-        check_level(threshold, "threshold")
+        check_levels(prior, "the prior")
+    check_level(threshold, "the threshold")
+    if seed < 0:
+        raise InputError(f"the seed must be 0 or more, not {seed}")
     chosen = list(_ESTIMATORS if names is None else names)
     for name in chosen:
-        check_name(name, get_args(EstimatorName), "estimator")
+        check_name(name, get_args(EstimatorName), "an estimator")
     sample = _Sample(_sorted(levels), _sorted([] if prior is None else prior), threshold, seed)
     return {name: _ESTIMATORS[name](sample) for name in chosen if name != "bayes" or _varies(sample.prior)}
 
