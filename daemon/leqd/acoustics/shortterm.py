@@ -185,7 +185,7 @@ def _weather(distance: float | None, heights: tuple[float, float] | None, u: flo
 
 
 def _why_upper_bound(measured: float, residual: float) -> str:
-    if measured > residual:
+    if round(measured - residual, 9) > 0:
         cause = f"The level is not more than {RESIDUAL_MARGIN:g} dB above the residual sound"
     else:
         cause = "The residual sound is at least as loud as the total, so check both"
