@@ -38,7 +38,7 @@ def check_k(k: float) -> None:
 def check_shares(shares: Collection[float], of: str) -> None:
     for share in shares:
         check_range(share, 0, 1, f"each share of {of}")
-    if round(abs(sum(shares) - 1), 9) > 0.01:  # so that three thirds can be 0.33 each
+    if round(abs(sum(shares) - 1), 9) > 0.02:  # four shares, each rounded to two places
         raise InputError(f"the shares of {of} must add up to 1, not {sum(shares):g}")
 
 
