@@ -66,7 +66,7 @@ class FeedSettings(Struct, frozen=True, kw_only=True):
         check_topic(self.topic)
         if self.time_format and "%" not in self.time_format:
             raise ValueError(
-                '`time_format` is a strptime pattern such as "%d/%m/%Y %H:%M:%S"; leave it out for Unix time or ISO 8601'
+                '`time_format` is a strptime pattern like "%d/%m/%Y %H:%M:%S"; leave it out for Unix time or ISO 8601'
             )
         if self.timezone:
             try:

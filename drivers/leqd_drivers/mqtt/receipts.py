@@ -1,0 +1,76 @@
+"""What was handed to the sink and is not yet known to be on disk.
+
+Invariants: acknowledgements leave in the order of arrival, after the commit, and only on the connection that brought
+the message. On another one the same packet id may belong to a different message.
+"""
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from threading import Event
+
+_ACK_BYTES = 4
+_MAX_WEIGHT = 1_000_000  # in samples, which take about 30 bytes each
+
+
+@dataclass(slots=True)
+class _Receipt:
+    acks: bytes
+    weight: int
+    urgent: bool
+    committed: bool = False
+
+
+class Receipts:
+    """For the source's thread alone, but for the callbacks that `add` returns."""
+
+    def __init__(self) -> None:
+        self.urgent_committed = Event()
+        self._waiting: deque[_Receipt] = deque()
+        self._weight = 0  # outlives a connection, since the sink still holds those samples
+        self._in_flight = 0
+        self._window = 0
+
+    def __bool__(self) -> bool:
+        return bool(self._waiting)
+
+    @property
+    def overdrawn(self) -> bool:
+        """Whether the sink holds so much that nothing more should be read."""
+        return self._weight >= _MAX_WEIGHT
+
+    def fill_window(self, unacknowledged: int, max_window: int) -> bool:
+        """Count new messages in, and tell whether the broker may now be waiting for acknowledgements.
+
+        Any broker may keep a smaller window than was asked for, so only the one that it has shown is trusted.
+        """
+        self._in_flight += unacknowledged
+        self._window = min(max(self._window, self._in_flight), max_window)
+        return unacknowledged > 0 and self._in_flight >= self._window
+
+    def add(self, acks: bytes, weight: int, *, urgent: bool) -> Callable[[], None]:
+        receipt = _Receipt(acks, weight, urgent)
+        self._waiting.append(receipt)
+        self._weight += weight
+
+        def committed() -> None:
+            receipt.committed = True
+            if receipt.urgent:
+                self.urgent_committed.set()
+
+        return committed
+
+    def redeem(self) -> bytes:
+        """The acknowledgements that are due."""
+        acks = bytearray()
+        while self._waiting and self._waiting[0].committed:
+            receipt = self._waiting.popleft()
+            self._weight -= receipt.weight
+            acks += receipt.acks
+        self._in_flight -= len(acks) // _ACK_BYTES
+        return bytes(acks)
+
+    def forget_connection(self) -> None:
+        self._in_flight = self._window = 0
+        for receipt in self._waiting:
+            receipt.acks = b""

@@ -1,0 +1,27 @@
+"""Times for levels that come without one."""
+
+from leqd_drivers.mqtt.payloads.reading import Refused
+
+_JITTER = 5.0  # seconds by which a network may delay one message more than the next
+
+
+class Rhythm:
+    """Lays one terminal's messages end to end for as long as their arrivals agree with that.
+
+    Taken at its word, each arrival would leave a sliver of a gap or an overlap. Durations are never stretched.
+    """
+
+    def __init__(self) -> None:
+        self._end = self._arrival = float("-inf")
+
+    def start_of(self, duration: float, arrival: float) -> float:
+        tolerance = max(duration / 2, _JITTER)
+        lateness = arrival - (self._end + duration)
+        if lateness > tolerance or arrival < self._arrival:  # after a gap, or the clock was set back
+            start = arrival - duration
+        elif lateness >= -tolerance:
+            start = self._end
+        else:
+            raise Refused("early", "levels come faster than they can be measured; check `interval` if that goes on")
+        self._end, self._arrival = start + duration, arrival
+        return start
