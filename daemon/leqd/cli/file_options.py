@@ -7,7 +7,7 @@ from typing import Any, get_args
 
 import click
 
-from leqd_drivers.files.options import DateOrder, FileOptions, Stamps
+from leqd_drivers.files.options import METRES_PER_SECOND, DateOrder, FileOptions, Stamps
 
 _OPTIONS = [
     click.option("--column", metavar="NAME", help="The column of levels or wind speeds, by name or by number from 1."),
@@ -16,11 +16,21 @@ _OPTIONS = [
         type=click.Choice(get_args(Stamps)),
         help="The part of its interval that a row's time marks.  [default: start, unless the file says otherwise]",
     ),
+    click.option(
+        "--series", metavar="NAME", help="The meter or entity to read, where the rows of several share a table."
+    ),
     click.option("--time-column", metavar="NAME", help="The column of times, where there are several."),
     click.option(
         "--date-order",
         type=click.Choice(get_args(DateOrder)),
         help="The order of day, month and year, where no row settles it.",
+    ),
+    click.option(
+        "--date",
+        type=click.DateTime(["%Y-%m-%d"]),
+        metavar="YYYY-MM-DD",
+        callback=lambda _context, _option, value: value and value.date(),
+        help="The date of the first row, where rows have only a time of day.",
     ),
     click.option(
         "--step",
@@ -32,7 +42,7 @@ _OPTIONS = [
     click.option("--encoding", metavar="NAME", help="The text's code page, such as cp1251.  [default: detected]"),
     click.option(
         "--wind-unit",
-        type=click.Choice(["m/s", "km/h", "knots", "mph"]),
+        type=click.Choice(list(METRES_PER_SECOND)),
         help="The unit of wind speed.  [default: from the header, else m/s]",
     ),
 ]

@@ -1,12 +1,20 @@
-"""Read the files that meters, weather stations and spreadsheets write."""
+"""Read the files that meters, weather stations and spreadsheets write.
 
-from __future__ import annotations
+A silent misread is the worst outcome, and the refusal of an ordinary file the next. So the reader says what it
+understood, and where a file can be read in two ways it stops and names the option that decides.
 
-import csv
-import sys
+    text      bytes to lines of UTF-8: compression, encodings, workbooks
+    layout    the first lines to a table: separator, header, named columns
+    timing    which columns say when, and for how long
+    scan      every row to numbers, which wait in a `spool` until the whole file is known
+    zones     the local clock to Unix time
+    pace      stamps to intervals
+    log       those steps in order, for `levels` and `wind`; `lists` needs only the first two
+
+Inside the package, times are milliseconds held as floats, so that NaN can stand for what is missing.
+"""
+
 from collections.abc import Callable, Iterator
-from datetime import UTC, datetime
-from pathlib import Path
 from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
 
@@ -15,53 +23,43 @@ from leqd_drivers.files.options import FileOptions
 if TYPE_CHECKING:
     from leqd_drivers.samples import Samples, Wind
 
-Say = Callable[[str], None]
-Progress = Callable[[float], None]
+__all__ = ["FileOptions", "read_level_list", "read_levels", "read_wind"]
 
-
-def _lines(path: str) -> list[str]:
-    return (sys.stdin.read() if path == "-" else Path(path).read_text()).splitlines()
-
-
-def _seconds(stamp: str, zone: ZoneInfo | None) -> float:
-    time = datetime.fromisoformat(stamp)
-    return (time if time.tzinfo else time.replace(tzinfo=zone or UTC)).timestamp()
+# The readers are imported on use, so that a command's --help does not wait for numpy and pyarrow.
 
 
 def read_levels(
-    path: str, options: FileOptions, zone: ZoneInfo | None, say: Say, progress: Progress | None = None
-) -> Iterator[Samples]:
-    import numpy as np
+    path: str,
+    options: FileOptions,
+    zone: ZoneInfo | None,
+    say: Callable[[str], None],
+    progress: Callable[[float], None] | None = None,
+) -> Iterator["Samples"]:
+    """The A-weighted levels of a log, in chunks, oldest first. The path `-` is standard input.
 
-    from leqd_drivers.samples import Samples
+    Times without an offset are in `zone`, or in UTC if that is None. `say` gets any warnings and then one line on what
+    was understood, and `progress` a fraction. The whole file is read, and any InputError raised, before the first chunk.
+    """
+    from leqd_drivers.files import levels
 
-    header, *rows = csv.reader(_lines(path))
-    column = header.index(options.column) if options.column else 1
-    start, level = np.array([(_seconds(row[0], zone), float(row[column])) for row in rows if row[column]]).T
-    step = options.step or float(np.median(np.abs(np.diff(start))))
-    say(f"{path}: column {header[column]}, step {step:g} s")
-    start = start - step * {"start": 0, "middle": 0.5, "end": 1}[options.stamps or "start"]
-    yield Samples(start, np.full(len(start), step), level.copy(), np.zeros(len(start), np.uint8))
+    return levels.read(path, options, zone, say, progress or (lambda _: None))
 
 
 def read_wind(
-    path: str, options: FileOptions, zone: ZoneInfo | None, say: Say, progress: Progress | None = None
-) -> Iterator[list[Wind]]:
-    from leqd_drivers.samples import Wind
+    path: str,
+    options: FileOptions,
+    zone: ZoneInfo | None,
+    say: Callable[[str], None],
+    progress: Callable[[float], None] | None = None,
+) -> Iterator[list["Wind"]]:
+    """The readings of a weather log, in the manner of `read_levels`."""
+    from leqd_drivers.files import wind
 
-    rows = list(csv.DictReader(_lines(path)))
-    step = options.step or _seconds(rows[1]["time"], zone) - _seconds(rows[0]["time"], zone)
-    yield [
-        Wind(
-            _seconds(row["time"], zone),
-            step,
-            float(row["wind_speed"]) if row["wind_speed"] else None,
-            float(row["wind_direction"]) if row["wind_direction"] else None,
-            float(row.get("rain") or 0) > 0,
-        )
-        for row in rows
-    ]
+    return wind.read(path, options, zone, say, progress or (lambda _: None))
 
 
-def read_level_list(path: str, say: Say, column: str | None = None) -> list[float]:
-    return [float(line) for line in _lines(path) if line.strip()]
+def read_level_list(path: str, say: Callable[[str], None], column: str | None = None) -> list[float]:
+    """Levels that stand one to a line, or in one column of a table."""
+    from leqd_drivers.files import lists
+
+    return lists.read(path, say, column)

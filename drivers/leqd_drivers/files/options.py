@@ -1,10 +1,12 @@
 """What a user can say about a file, where the file itself leaves it open."""
 
+import datetime
 from dataclasses import dataclass
 from typing import Literal
 
 Stamps = Literal["start", "end", "middle"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
+METRES_PER_SECOND = {"m/s": 1.0, "km/h": 1 / 3.6, "knots": 1852 / 3600, "mph": 0.44704}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -13,8 +15,10 @@ class FileOptions:
 
     column: str | None = None
     stamps: Stamps | None = None
+    series: str | None = None
     time_column: str | None = None
     date_order: DateOrder | None = None
+    date: datetime.date | None = None
     step: float | None = None  # seconds
     sheet: str | None = None
     encoding: str | None = None

@@ -1,0 +1,159 @@
+"""Read one cell as a number, or as the spelling of a date and time."""
+
+import math
+import re
+import unicodedata
+from functools import lru_cache
+from typing import NamedTuple
+
+SECOND, MINUTE, HOUR, DAY = 1000, 60_000, 3_600_000, 86_400_000
+
+_NUMBER = re.compile(
+    r"""['"=]*\s*([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?)"?\s*
+    (?:db\s?\(?[acz]?\)?|m/s|km/?h|kph|mph|kn|kts?|knots|°|deg|mm(?:/hr?)?|in(?:/hr?)?)?""",
+    re.IGNORECASE | re.VERBOSE,
+)
+_CLOCK = re.compile(
+    r"(?<![\d+])(?P<hour>\d\d?)[:h時时](?P<minute>\d\d?)(?:[:m分](?P<second>\d\d?)(?:[.,:](?P<fraction>\d+))?[s秒]?)?(?!\d)"
+)
+# Without colons, a clock can be told from a date only by coming after one.
+_DATE_THEN_CLOCK = re.compile(
+    r"(?:\d+[-./]\w+[-./]\d+|\d{8})[t_ -]+(?P<hour>\d\d?)[-.]?(?P<minute>\d\d)"
+    r"(?:[-.]?(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?(?!\d)",
+    re.IGNORECASE,
+)
+_OFFSET = re.compile(
+    r"\s*(?:[ap]m\s*)?(?:utc|gmt)?\s?(?P<sign>[-+])(?P<offset_hour>\d\d?)(?::?(?P<offset_minute>\d\d))?(?![-/.]?\d)",
+    re.IGNORECASE,
+)
+_TOKEN = re.compile(r"\d+|[ap]\.\s?m\b|[^\W\d_]+|[^-\s.,/_'\"=@\[\]]", re.IGNORECASE)
+_ZONE_REMARK = re.compile(r"\s*(\([^()\d]+\)|\[\w+/\w+\])\s*$")
+
+# English, German, French, Spanish, Italian, Portuguese, Dutch, Polish and Scandinavian, by their first letters.
+_MONTHS = (
+    "jan ene gen sty",
+    "feb fev lut",
+    "mar mrz mrt maa",
+    "apr avr abr kwi",
+    "may mai mag mei maj",
+    "jun juin giu cze",
+    "jul juil lug lip",
+    "aug aou ago sie",
+    "sep set wrz",
+    "oct okt ott out paz",
+    "nov lis",
+    "dec dez dic des gru",
+)
+_FILLER = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*|mo|di|mi|do|fr|sa|so|t|at|de|st|nd|rd|th|uhr|h|[年月日]")
+_AFTERNOON = {"am": False, "pm": True, "午前": False, "午後": True, "上午": False, "下午": True}
+_ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "mez": 1, "cest": 2, "mesz": 2, "eet": 2}
+_ZONE_HOURS |= {"eest": 3, "edt": -4, "est": -5, "mdt": -6, "mst": -7, "pdt": -7, "pst": -8}
+_OTHER_ZONE = re.compile(r"[A-Z]{1,2}[SD]T")  # BST, CST and IST each name several zones, so the user's zone decides
+
+Span = tuple[int, int]
+
+
+class Spelling(NamedTuple):
+    """Where the parts of a stamp stand. It holds for every cell that differs from this one only in its digits."""
+
+    date: tuple[Span, ...]  # three numbers in their written order, two beside a named month, or none
+    month: int | None
+    fields: dict[str, Span]  # hour, minute, second, fraction, offset_hour, offset_minute
+    afternoon: bool | None  # None on a 24-hour clock
+    offset_sign: int
+    zone_hours: int | None
+
+    @property
+    def has_clock(self) -> bool:
+        return "hour" in self.fields
+
+    @property
+    def has_offset(self) -> bool:
+        return bool(self.offset_sign) or self.zone_hours is not None
+
+
+def plain(text: str) -> str:
+    """Lower case, without accents or extra spaces."""
+    letters = (c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    return " ".join("".join(letters).lower().split())
+
+
+@lru_cache(maxsize=1 << 14)
+def number(cell: str) -> float:
+    """The value of a cell with a decimal point or comma and perhaps a unit, or NaN."""
+    match = _NUMBER.fullmatch(unicodedata.normalize("NFKC", cell).replace("−", "-").strip())
+    value = float(match[1].replace(",", ".")) if match else math.nan
+    return value if math.isfinite(value) else math.nan
+
+
+def is_number(cell: str) -> bool:
+    return not math.isnan(number(cell))
+
+
+def is_marker(cell: str) -> bool:
+    """Whether a cell that is no number says "no value", as `-.-` and `#N/A` do, rather than hiding one."""
+    return cell.strip().startswith("#") or not any(character.isdigit() for character in cell)
+
+
+def afternoon(cell: str) -> bool | None:
+    return _AFTERNOON.get(re.sub(r"[.\s]", "", cell.lower()))
+
+
+def spelling(cell: str) -> Spelling | None:
+    """How a cell spells a date, a time of day or both; None if it is neither."""
+    return _spelling(re.sub(r"[0-9]", "0", cell)) if len(cell) < 80 else None
+
+
+@lru_cache(maxsize=1 << 12)
+def _spelling(shape: str) -> Spelling | None:
+    shape = _ZONE_REMARK.sub("", shape)
+    fields: dict[str, Span] = {}
+    sign = 0
+    if clock := _DATE_THEN_CLOCK.search(shape) or _CLOCK.search(shape):
+        end = clock.end()
+        offset = _OFFSET.match(shape, end)
+        for match in filter(None, (clock, offset)):
+            fields |= {name: match.span(name) for name, found in match.groupdict().items() if found}
+        if offset:
+            start, stop = fields.pop("sign")[0], offset.end()
+            sign = -1 if offset["sign"] == "-" else 1
+            shape = shape[:start].ljust(stop) + shape[stop:]
+        shape = shape[: clock.start("hour")].ljust(end) + shape[end:]
+
+    date: list[Span] = []
+    month = half = zone = None
+    for token in _TOKEN.finditer(shape):
+        word = plain(token[0])
+        if token[0][0] == "0":
+            date.append(token.span())
+        elif afternoon(word) is not None:
+            half = afternoon(word)
+        elif word in _ZONE_HOURS:
+            zone = _ZONE_HOURS[word]
+        elif named := next((n for n, starts in enumerate(_MONTHS, 1) if word.startswith(tuple(starts.split()))), None):
+            month = named
+        elif not (_FILLER.fullmatch(word) or _OTHER_ZONE.fullmatch(token[0])):
+            return None
+
+    lengths = sorted(stop - start for start, stop in date)
+    if clock and not month and lengths == [8]:
+        at = date[0][0]
+        date = [(at, at + 4), (at + 4, at + 6), (at + 6, at + 8)]
+    elif date or month:
+        if len(date) != (2 if month else 3) or lengths[-1] not in (2, 4) or lengths[-2] > 2:
+            return None
+        if "," in shape and not month and re.search(r"0,0", shape[date[0][0] : date[-1][1]]):
+            return None
+    elif not clock:
+        return None
+    return Spelling(tuple(date), month, fields, half, sign, zone)
+
+
+def epoch_unit(value: float) -> float | None:
+    """The milliseconds in one unit of a number that could be a Unix time from 1990 to 2100."""
+    return next((unit for unit in (1e3, 1, 1e-3, 1e-6) if 6.3e11 < value * unit < 4.1e12), None)
+
+
+def is_serial(value: float) -> bool:
+    """Whether a number could be a spreadsheet's count of days, from 1990 to 2100."""
+    return 32874 <= value < 73051

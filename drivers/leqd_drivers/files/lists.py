@@ -1,0 +1,117 @@
+"""Read a list of levels: one to a line, or one column of a table."""
+
+import re
+from collections import Counter
+from collections.abc import Callable
+
+from leqd_drivers.errors import InputError
+from leqd_drivers.files import names
+from leqd_drivers.files.cells import is_marker, is_number, number, spelling
+from leqd_drivers.files.layout import SEPARATORS, Column, Layout, listed, split, tabulate
+from leqd_drivers.files.names import Quantity
+from leqd_drivers.files.text import Text, display_name, opened, reading
+
+_ONE_COLUMN = "\x1f"  # a separator that no line has
+_SUMMARY = names.any_of(r"total sum\w* mean average avg median std\w* count gesamt mittel\w* moyenne")
+_COMMENT = re.compile(r"(^|\s)#(\s.*)?$|^#(?![A-Z/0]+[!?]?$).*")
+_PLAUSIBLE = (0, 200)
+
+
+def read(path: str, say: Callable[[str], None], wanted: str | None) -> list[float]:
+    with opened(path) as texts, reading():
+        filled = [text for text in texts if any(map(str.strip, text.head))]
+        if not filled:
+            raise InputError("the file is empty.")
+        if len(filled) > 1:
+            raise InputError(f"sheets {listed(repr(text.sheet) for text in filled)} all have rows. Save one as CSV.")
+        layout = _find_list(filled[0])
+        if len(layout.rows) == 1 and not layout.header and not wanted:  # all on one line
+            cells, skipped = [(layout.first_row + 1, cell) for cell in layout.rows[0] if cell], []
+            source = "one line"
+        else:
+            column = layout.find(wanted, "--column") if wanted else _pick(layout)
+            cells, skipped = _cells(layout, column)
+            source = f"column {column}" if column.name or len(layout.columns) > 1 else "one to a line"
+        levels = [_level(line, cell) for line, cell in cells]
+        if not levels:
+            raise InputError(f"there are no levels in {source}.")
+    lines = f" (line{'s' * (len(skipped) > 1)} {listed(skipped)})" if skipped else ""
+    say(f"{display_name(path)}: {source}, {len(levels)} levels used, {len(skipped)} skipped{lines}")
+    return levels
+
+
+def _find_list(text: Text) -> Layout:
+    head = [_COMMENT.sub("", line) for line in text.head]
+    found = {}
+    for separator in (_ONE_COLUMN, *SEPARATORS):
+        rows = {line: split(cells, separator) for line, cells in enumerate(head)}
+        numbered = {line: row for line, row in rows.items() if any(map(is_number, row))}
+        # In a table the numbers keep to their columns, which tells its rows from a title such as "Year 2025".
+        places = Counter(index for row in numbered.values() for index, cell in enumerate(row) if is_number(cell))
+        usual = [index for index, count in places.items() if 2 * count > len(numbered)]
+        found[separator] = [
+            line for line, row in numbered.items() if any(map(is_number, (row[i] for i in usual if i < len(row))))
+        ]
+    most = max(map(len, found.values()))
+    if not most:
+        raise InputError("found no numbers. Write one level on each line, such as 61.3.")
+    separator = next(separator for separator, lines in found.items() if len(lines) > most / 2)
+    lines = found[separator]
+    # Under a header of two names, "1,52" is two cells and not a decimal comma.
+    if separator == _ONE_COLUMN and lines[0] and all("," in head[line] for line in lines):
+        header = head[lines[0] - 1]
+        if len([cell for cell in split(header, ",") if cell]) == 2 and not re.search(r"eq, ?\w|, ?db", header.lower()):
+            separator = ","
+    headers = [
+        line for line in range(lines[-1]) if line not in lines and names.heading_score(split(head[line], separator))
+    ]
+    if separator != _ONE_COLUMN and headers and sum(line < headers[0] for line in lines) < len(lines) / 2:
+        lines = [line for line in lines if line > headers[0]]
+    return tabulate(text, separator, lines)
+
+
+def _pick(layout: Layout) -> Column:
+    numeric = [column for column in layout.columns if column.numbers and not column.mostly(spelling)]
+    if len(numeric) > 1:
+        numeric = [column for column in numeric if _holds_levels(column)] or numeric
+        equivalent = [column for column in numeric if names.quantity(column.name) <= Quantity.LEQ]
+        long_term = [column for column in numeric if re.match(r"l ?(d|e|n)", column.words)]
+        numeric = equivalent + long_term if equivalent else numeric
+    if len(numeric) != 1:
+        raise InputError(f"columns {listed(numeric)} could each be the levels. Choose one with --column.")
+    return numeric[0]
+
+
+def _holds_levels(column: Column) -> bool:
+    values = column.numbers
+    counts_rows = len(values) > 2 and all(b - a == 1 for a, b in zip(values, values[1:], strict=False))
+    plausible = 10 <= sorted(values)[len(values) // 2] <= 140
+    return plausible and not counts_rows and names.quantity(column.name) is not Quantity.NOT_SOUND
+
+
+def _cells(layout: Layout, column: Column) -> tuple[list[tuple[int, str]], list[int]]:
+    """The cells that should be levels with their line numbers, and the lines that have none."""
+    lines = b"".join(layout.text.blocks()).splitlines()
+    # A slip such as "6l.3" just above the first good number is a level too, not a header.
+    first = layout.first_row
+    while first and len(layout.columns) == 1 and re.fullmatch(rb"\s*[<>~]?\d[\w.,]{1,5}\s*", lines[first - 1]):
+        first -= 1
+    cells, skipped = [], []
+    for line, text in enumerate(lines[first:], first + 1):
+        row = split(_COMMENT.sub("", text.decode(errors="replace")), layout.separator)
+        cell = row[column.index] if column.index < len(row) else ""
+        if not any(row):
+            continue
+        if is_marker(cell) or any(_SUMMARY.match(names.words(other)) for other in row):
+            skipped.append(line)
+        else:
+            cells.append((line, cell))
+    return cells, skipped
+
+
+def _level(line: int, cell: str) -> float:
+    if not is_number(cell):
+        raise InputError(f"line {line}: {cell[:40]!r} is not a level. Write a number such as 61.3, or remove the line.")
+    if not _PLAUSIBLE[0] < number(cell) < _PLAUSIBLE[1]:
+        raise InputError(f"line {line}: {cell} dB is not a plausible level. Correct it, or remove the line.")
+    return number(cell)

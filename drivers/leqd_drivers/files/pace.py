@@ -1,0 +1,158 @@
+"""Learn a log's step from all of its rows, and give each row its interval."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from leqd_drivers.errors import InputError
+from leqd_drivers.files.arrays import Floats, Mask
+from leqd_drivers.files.cells import DAY, MINUTE, SECOND
+
+# This many equal gaps in a row mean that the meter was set to another step, not that rows were lost.
+_STEADY_RUN = 30
+_FEW = 10  # repeated stamps that prove nothing about a file
+
+
+@dataclass(frozen=True)
+class Pace:
+    step: float  # the usual time between two different stamps
+    reach: float  # a row lasts until the next if that is at most this far away, and otherwise for one step
+    fixed: bool = False  # by the user
+    rows_per_stamp: float = 1
+
+
+@dataclass
+class Survey:
+    """What the stamps of a whole file look like."""
+
+    gaps: Counter[float] = field(default_factory=Counter)  # between neighbours in time
+    rows: int = 0
+    backward: int = 0
+    forward: int = 0
+    shared: int = 0  # rows that have the stamp of the row above, and another value
+    clashing: int = 0  # the same, once the rows are sorted
+    _last: tuple[Floats, Floats] = field(default_factory=lambda: (np.empty(0), np.empty(0)))
+
+    def add(self, times: Floats, values: Floats) -> None:
+        self.rows += len(times)
+        times, values = np.concatenate((self._last[0], times)), np.concatenate((self._last[1], values))
+        self._last = times[-1:], values[-1:]
+        gaps = np.diff(times)
+        backward, forward = int(np.count_nonzero(gaps < 0)), int(np.count_nonzero(gaps > 0))
+        self.backward += backward
+        self.forward += forward
+        if backward + forward < len(gaps):
+            self.shared += int(np.count_nonzero((gaps == 0) & (np.diff(values) != 0)))
+        if backward:
+            order = np.argsort(times, kind="stable")
+            gaps, values = np.diff(times[order]), values[order]
+        if not gaps.all():
+            self.clashing += int(np.count_nonzero((gaps == 0) & (np.diff(values) != 0)))
+        starts, lengths = _runs(gaps)
+        distinct, which = np.unique(gaps[starts], return_inverse=True)
+        self.gaps.update(dict(zip(distinct.tolist(), np.bincount(which, lengths).astype(int).tolist(), strict=True)))
+
+    @property
+    def newest_first(self) -> bool:
+        return self.backward > self.forward
+
+    def pace(self, given: float | None, on_change: bool, stated: bool) -> Pace:
+        """`on_change`: a row is written only when the value changes. `stated`: the file gives each row's duration."""
+        spaced = sorted((gap, count) for gap, count in self.gaps.items() if gap)
+        if not spaced:
+            if not given and not stated:
+                raise InputError("all rows have the same time, so the step is unknown. Give it with --step.")
+            spaced = [(given or DAY, 1)]
+        gaps, counts = np.array(spaced).T
+        step = _usual(gaps, counts)
+        crowded = self.clashing >= max(_FEW, 0.3 * self.rows)
+        if crowded and step in (SECOND, MINUTE) and self.shared > 0.9 * self.clashing:
+            return Pace(step, step, rows_per_stamp=step / given if given else self.rows / (counts.sum() + 1))
+        if crowded:
+            raise InputError(
+                f"{self.clashing} of {self.rows} rows repeat the time of another row with a different value. "
+                "If the file holds several meters, choose one with --series; if the clock went back, give the time "
+                "zone; otherwise export the log with its full times."
+            )
+        if given:
+            return Pace(given, given, fixed=True)
+        on_grid = counts[gaps % step == 0].sum() / counts.sum()
+        near_grid = counts[abs(gaps / step - np.maximum(np.rint(gaps / step), 1)) <= 0.2].sum() / counts.sum()
+        if on_change or (near_grid < 0.7 and counts.sum() >= _FEW):
+            return Pace(step, 10 * step)
+        return Pace(step, step * (1.05 if on_grid > 0.9 else 1.5))
+
+
+def _usual(gaps: Floats, counts: Floats) -> float:
+    """The commonest gap; or where the stamps jitter, the median, rounded."""
+    if counts.max() >= counts.sum() / 4:
+        return float(gaps[counts.argmax()])
+    median = float(gaps[np.searchsorted(np.cumsum(counts), counts.sum() / 2)])
+    rounded = float(f"{median:.2g}")
+    return next((nice for nice in (round(median / MINUTE) * MINUTE, rounded) if abs(nice / median - 1) < 0.02), median)
+
+
+def _runs(values: Floats) -> tuple[np.ndarray, np.ndarray]:
+    """Where each run of equal values starts, and its length."""
+    starts = np.flatnonzero(np.concatenate(([len(values) > 0], values[1:] != values[:-1])))
+    return starts, np.diff(starts, append=len(values))
+
+
+def spread(times: Floats, pace: Pace) -> tuple[Floats, Floats]:
+    """Starts and durations of rows that share their stamps, because the file leaves out the seconds or their fraction."""
+    starts, sizes = _runs(times)
+    apart = np.diff(times[starts]) > pace.step
+    opens, closes = np.append(True, apart), np.append(apart, True)
+    # The first and last stamps of a measurement are only partly filled.
+    usual = round(pace.rows_per_stamp)
+    inner = sizes[~(opens | closes)]
+    slots = np.where(
+        opens | closes, np.maximum(sizes, np.median(inner) if len(inner) else max(usual, sizes.max())), sizes
+    )
+    empty = np.where(opens & ~closes, slots - sizes, 0)
+    place = np.arange(len(times)) - np.repeat(starts - empty, sizes)
+    width = np.repeat(pace.step / slots, sizes)
+    begin, end = np.rint(place * width), np.rint((place + 1) * width)
+    return times + begin, end - begin
+
+
+def mend_slips(times: Floats, values: Floats, step: float) -> Floats:
+    """A clock read in whole seconds may give one twice and miss the next, or the last. Move such a row to the free one."""
+    gaps = np.diff(times, prepend=np.nan, append=np.nan)
+    twins = np.flatnonzero(gaps[1:-1] == 0)
+    twins = twins[values[twins] != values[twins + 1]]
+    if step != SECOND or not len(twins):
+        return times
+    times = times.copy()
+    late = twins[gaps[twins + 2] == 2 * step]
+    times[late + 1] += step
+    early = twins[(gaps[twins] == 2 * step) & ~np.isin(twins, late) & ~np.isin(twins - 2, late)]
+    times[early] -= step
+    return times
+
+
+def durations(times: Floats, pace: Pace, ending: bool) -> tuple[Floats, Mask]:
+    """How long each row lasts, for distinct sorted stamps, and which rows are in a stretch with another step."""
+    gaps = np.diff(times)
+    if np.all(gaps == pace.step):
+        return np.full(len(times), pace.step), np.zeros(len(times), np.bool_)
+    if ending:  # the same problem in a mirror
+        lengths, other = durations(-times[::-1], pace, ending=False)
+        return lengths[::-1], other[::-1]
+    starts, sizes = _runs(gaps)
+    steady = np.repeat((sizes >= _STEADY_RUN) & (gaps[starts] != pace.step) & (not pace.fixed), sizes)
+    # The last row of such a stretch has its step too.
+    other = np.append(steady, False) | np.append(False, steady & (np.append(gaps[1:], np.inf) != pace.step))
+    step = np.where(other, np.where(np.append(steady, False), np.append(gaps, 0), np.append(0, gaps)), pace.step)
+    ahead = np.append(gaps, np.inf)
+    return np.where(ahead <= step * pace.reach / pace.step, ahead, step), other
+
+
+def without_slack(times: Floats, lengths: Floats) -> Floats:
+    """An end such as 22:14:59 or 22:14 names the last second or minute that belongs to the row."""
+    for slack in (1, SECOND, MINUTE):
+        inclusive = (lengths + slack) % (5 * slack) == 0
+        if len(times) > 1 and np.mean((np.diff(times) - lengths[:-1] == slack) & inclusive[:-1]) > 0.5:
+            return lengths + slack
+    return lengths

@@ -1,0 +1,214 @@
+"""The first pass over a log: turn each row into numbers, and note those that cannot be used."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from leqd_drivers.errors import InputError
+from leqd_drivers.files import arrays, names
+from leqd_drivers.files.arrays import Floats, Mask, Strings
+from leqd_drivers.files.blocks import each_block
+from leqd_drivers.files.cells import DAY, is_marker, is_number, number, plain
+from leqd_drivers.files.clocks import Cells, Reading
+from leqd_drivers.files.layout import Column, Layout, is_heading, listed, split
+from leqd_drivers.files.spool import Rows, select
+from leqd_drivers.files.timing import Calendar, Timing
+
+_SERIES = re.compile(
+    r"(entity|station|sensor|site|location|device|terminal|monitor|meter|channel|series|nmt|estacion|messstelle)"
+    r"( ?(id|name|no|number|code))?|field|metric|parameter|variable"
+)
+_NO = re.compile(r"[\W_]*|#.*|n|no|none|non|nein|nee|nie|f|false|falsch|faux|falso|off|ok|normal|dry|n/?a|nan|null")
+_SUMMARY_SECTION = "over whole log period"  # NTi's meters end a log with one row for all of it, under the same header
+
+
+class Field(NamedTuple):
+    """A column to be read, and how."""
+
+    column: Column
+    read: Callable[[Strings], Floats] = arrays.numbers
+
+
+def switch(cells: Strings) -> Floats:
+    """Read a column of yes and no, or of amounts, as 1 and 0."""
+    return arrays.translated(
+        cells, lambda cell: number(cell) > 0 if is_number(cell) else not _NO.fullmatch(plain(cell))
+    )
+
+
+@dataclass
+class Skipped:
+    """The rows that were not used, by cause, with an example of each cause that deserves a warning."""
+
+    counts: Counter[str] = field(default_factory=Counter)
+    examples: dict[str, str] = field(default_factory=dict)
+
+    def __str__(self) -> str:
+        return ", ".join(f"{count} {cause}" for cause, count in self.counts.items())
+
+    def add(self, cause: str, rows: Mask, example: Callable[[int], str] | None = None) -> None:
+        if count := np.count_nonzero(rows):
+            self.counts[cause] += int(count)
+            if example and cause not in self.examples:
+                self.examples[cause] = example(int(rows.argmax()))
+
+
+class _Block(NamedTuple):
+    lines: bytes
+    cells: Cells
+    reading: Reading
+    end: Reading | None
+    values: Rows
+
+
+class Scan:
+    """Yields the rows that have a time: `time`, `in_utc`, the fields, and `duration` if the file states it.
+
+    The field `value` is the one that a row must have; where it is missing, it is NaN. So it is where the field
+    `other_weighting`, if there is one, is set.
+    """
+
+    def __init__(self, layout: Layout, timing: Timing, fields: dict[str, Field], series: str | None) -> None:
+        self.skipped = Skipped()
+        self._layout = layout
+        self._timing = timing
+        self._fields = fields
+        self._wanted_series = series
+        self._series_column = _series_column(layout, timing, fields, series)
+        self._series: dict[str, int] = {}
+        self._series_found: set[str] = set()
+        self._calendar = Calendar(timing)
+        self._lines_above = layout.first_row
+        self._in_own_table = True
+        self._in_summary = False
+
+    def __iter__(self) -> Iterator[Rows]:
+        columns = [*self._timing.columns, *(field.column for field in self._fields.values())]
+        for block in each_block(self._layout, [*columns, *filter(None, [self._series_column])], self._parse):
+            yield self._rows(block)
+            self._lines_above += len(block.reading.date)
+        self._check_series()
+
+    def _parse(self, lines: bytes, cells: Cells) -> _Block:
+        """All that does not depend on other blocks, and so can run in a thread."""
+        timing = self._timing
+        values = {name: field.read(cells[field.column.index]) for name, field in self._fields.items()}
+        if timing.duration:
+            values["duration"] = timing.duration.read(cells[timing.duration.column.index])
+        end = timing.end.read(cells, timing.order) if timing.end else None
+        return _Block(lines, cells, timing.clock.read(cells, timing.order), end, values)
+
+    def _rows(self, block: _Block) -> Rows:
+        times = self._times(block)
+        rows = {"time": times, "in_utc": block.reading.in_utc.astype(np.float64), **block.values}
+        if block.end:
+            rows["duration"] = _until(block.end, times)
+        timed, valued = ~np.isnan(times), ~np.isnan(rows["value"])
+        unweighted = rows.pop("other_weighting", np.zeros(len(times))) > 0
+        if timed.all() and valued.all() and self._in_own_table and not self._series_column and not unweighted.any():
+            return rows
+
+        lines = block.lines.splitlines()
+
+        def quote(row: int) -> str:
+            return f"line {self._lines_above + row + 1}: {lines[row].decode(errors='replace').strip()[:80]!r}"
+
+        own = self._own_table(lines, timed)
+        self.skipped.add("in another table", ~own & timed & valued, quote)
+        self.skipped.add("with no readable time", own & ~timed & valued, quote)
+        keep = own & timed & self._of_series(block.cells, own & timed & valued)
+        self.skipped.add("not A-weighted", keep & valued & unweighted, quote)
+        rows["value"] = np.where(unweighted, np.nan, rows["value"])
+        if not valued.all():
+            text = block.cells[self._fields["value"].column.index]
+            marked = arrays.translated(text, lambda cell: is_marker(cell) or is_number(cell)) > 0
+            self.skipped.add("with an unreadable value", keep & ~marked, quote)
+            self.skipped.add("with no value", keep & ~valued & marked)
+        return select(rows, keep)
+
+    def _times(self, block: _Block) -> Floats:
+        ditto = None
+        if block.reading.time_of_day is not None and np.isnan(block.reading.date).any():
+            ditto = arrays.translated(block.cells[self._timing.clock.columns[0].index], len) == 0
+        return self._calendar.times(block.reading, ditto)
+
+    def _own_table(self, lines: list[bytes], timed: Mask) -> Mask:
+        """Which rows stand under the table's own header. Under another, the same column means something else."""
+        own = np.full(len(lines), self._in_own_table)
+        header = [[plain(cell) for cell in row if cell] for row in self._layout.header]
+        for line in np.flatnonzero(~timed):
+            text = lines[line].decode(errors="replace")
+            row = split(text, self._layout.separator)
+            if text.startswith("#"):
+                self._in_summary = _SUMMARY_SECTION in text
+            if [plain(cell) for cell in row if cell] in header:
+                self._in_own_table = not self._in_summary
+            elif is_heading(row) and self._names_columns(row):
+                self._in_own_table = False
+            if own[-1] != self._in_own_table:
+                own[line:] = self._in_own_table
+        return own
+
+    def _names_columns(self, row: list[str]) -> bool:
+        """Tell a header from a remark such as "Stop, by timer" in the midst of the rows."""
+        index = self._fields["value"].column.index
+        return names.heading_score(row) == 3 or (
+            index < len(row) and names.quantity(row[index]) not in (names.Quantity.UNKNOWN, names.Quantity.NOT_SOUND)
+        )
+
+    def _of_series(self, cells: Cells, used: Mask) -> Mask:
+        if not self._series_column:
+            return np.ones_like(used)
+        codes = arrays.translated(
+            cells[self._series_column.index], lambda name: self._series.setdefault(name, len(self._series))
+        )
+        present = set(np.unique(codes[used]))
+        self._series_found |= {name for name, code in self._series.items() if name and code in present}
+        if self._wanted_series is None:
+            return np.ones_like(used)
+        wanted: Mask = codes == self._series.get(self._wanted_series, -1)
+        self.skipped.add("of other series", used & ~wanted)
+        return wanted
+
+    def _check_series(self) -> None:
+        found = listed(map(repr, sorted(self._series_found)))
+        if self._wanted_series is None:
+            if len(self._series_found) > 1:
+                raise InputError(
+                    f"column {self._series_column} names several series: {found}. Choose one with --series."
+                )
+        elif self._wanted_series not in self._series_found:
+            raise InputError(f"there is no series {self._wanted_series!r}. Give --series one of: {found}.")
+
+
+def _until(end: Reading, starts: Floats) -> Floats:
+    """The time from each start to its end, on the clock's face."""
+    lengths = end.date + (0 if end.time_of_day is None else end.time_of_day) - starts
+    undated = end.date < DAY
+    return np.where(undated, lengths % DAY, lengths)
+
+
+def _series_column(layout: Layout, timing: Timing, fields: dict[str, Field], wanted: str | None) -> Column | None:
+    """The column that tells apart several meters or quantities whose rows share one table."""
+    used = [*timing.columns, *(field.column for field in fields.values())]
+    free = [column for column in layout.columns if column.cells and column not in used]
+    named = [column for column in free if _SERIES.fullmatch(column.words)]
+    # Whatever its name, a column that makes repeated stamps unique tells series apart.
+    stamps = [tuple(row[column.index] for column in timing.clock.columns) for row in layout.rows]
+    telling = [
+        column
+        for column in (free if 1 < len(set(stamps)) <= len(stamps) / 1.5 else [])
+        if len(set(column.cells)) <= len(stamps) / len(set(stamps)) + 1
+        and len({(stamp, row[column.index]) for stamp, row in zip(stamps, layout.rows, strict=True)}) == len(stamps)
+    ]
+    holding = [column for column in free if wanted in column.cells]
+    columns = holding or telling or sorted(named, key=lambda column: len(set(column.cells)) == 1)
+    if wanted is not None and not columns:
+        columns = [column for column in free if not column.numbers]
+        if not columns:
+            raise InputError("--series was given, but no column names a series. To choose a column, use --column.")
+    return columns[0] if columns else None

@@ -1,0 +1,78 @@
+"""Keep a file's rows on disk between reading them and understanding them, so that memory stays bounded."""
+
+import os
+from typing import IO, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from leqd_drivers.files.arrays import Floats
+
+# Compressing costs time, so it starts only when space matters: the temporary folder may be in memory.
+UNCOMPRESSED_BYTES = 96 << 20
+
+Rows = dict[str, Floats]  # columns of equal length
+
+
+class _Progression(NamedTuple):
+    """A column that is constant or evenly spaced, as most but the levels are."""
+
+    first: float
+    step: float
+
+
+class _Written(NamedTuple):
+    position: int
+    size: int
+    compressed: bool
+
+
+class Spool:
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
+        self._pieces: list[tuple[int, int, dict[str, _Progression | _Written]]] = []
+        self._length = 0
+
+    def __len__(self) -> int:
+        return self._length
+
+    def append(self, rows: Rows) -> None:
+        if count := len(rows["time"]):
+            columns = {name: self._store(values) for name, values in rows.items()}
+            self._pieces.append((self._length, count, columns))
+            self._length += count
+
+    def read(self, start: int, stop: int) -> Rows:
+        parts: dict[str, list[Floats]] = {}
+        for first, count, columns in self._pieces:
+            if first < stop and start < first + count:
+                for name, stored in columns.items():
+                    part = self._load(stored, count, max(start - first, 0), min(stop - first, count))
+                    parts.setdefault(name, []).append(part)
+        return {name: np.concatenate(values) for name, values in parts.items()}
+
+    def _store(self, values: Floats) -> _Progression | _Written:
+        steps = np.diff(values)
+        step = steps[0] if len(steps) else 0
+        if np.all(steps == step) and step % 1 == 0:
+            return _Progression(values[0], step)
+        position = self._file.seek(0, os.SEEK_END)
+        compressed = position >= UNCOMPRESSED_BYTES
+        data = np.ascontiguousarray(values).data
+        return _Written(position, self._file.write(pa.compress(data, "zstd") if compressed else data), compressed)
+
+    def _load(self, stored: _Progression | _Written, count: int, start: int, stop: int) -> Floats:
+        if isinstance(stored, _Progression):
+            if not stored.step:
+                return np.broadcast_to(np.float64(stored.first), stop - start)
+            return np.arange(start, stop, dtype=np.float64) * stored.step + stored.first
+        self._file.seek(stored.position)
+        data = self._file.read(stored.size)
+        return np.frombuffer(pa.decompress(data, 8 * count, "zstd") if stored.compressed else data)[start:stop]
+
+
+def select(rows: Rows, which: np.ndarray | slice) -> Rows:
+    """Some of the rows, by a mask, their indices or a slice."""
+    if isinstance(which, np.ndarray) and which.dtype == np.bool_ and which.all():
+        return rows
+    return {name: values[which] for name, values in rows.items()}
