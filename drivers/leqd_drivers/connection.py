@@ -37,7 +37,8 @@ def check_port(port: str, *schemes: str) -> None:
             return
         with suppress(ValueError):
             url = urlsplit(port)
-            if url.scheme in schemes and url.hostname and url.port and port.partition("://")[2] == url.netloc:
+            bare = port == f"{url.scheme}://{url.netloc}" and "@" not in port
+            if bare and url.scheme in schemes and url.hostname and url.port:
                 url.hostname.encode("idna")
                 return
     forms = " or ".join(f"{scheme}://HOST:PORT" for scheme in schemes)

@@ -9,7 +9,7 @@ import msgspec
 
 from leqd_drivers.connection import Baud, Parity, Wire, check_port
 from leqd_drivers.port import DeviceError, Port, SilenceError
-from leqd_drivers.readings import GARBLED, Output
+from leqd_drivers.readings import Output, is_garbled
 
 Kind = Literal["sound", "wind"]
 Interval = Annotated[float, msgspec.Meta(ge=0.5, le=600)]
@@ -55,7 +55,7 @@ class SerialDriver(Driver, frozen=True, kw_only=True):
             while failures < _FAILURES_BEFORE_REOPENING:
                 try:
                     for output in self.read(port):
-                        if output != GARBLED:
+                        if not is_garbled(output):
                             port.understood()
                             failures = 0
                         yield output

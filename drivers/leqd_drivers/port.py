@@ -46,7 +46,9 @@ class Port:
         self._poll.register(self._connection, select.POLLIN)
         self._splitter = Splitter()
         self._lines: deque[str] = deque()
-        self.understood()
+        self._waited = 0.0  # s spent reading since the device was last understood
+        self._looked = time.monotonic()
+        self._noisy = False  # whether any bytes came in that time
 
     def close(self) -> None:
         self._connection.close()
@@ -91,7 +93,7 @@ class Port:
         self.pause(_GATHER)
         early = self.read(0)  # a device that is already talking may be halfway through a line
         splitter = Splitter(mid_message=bool(early))
-        splitter.feed(early)
+        yield from splitter.feed(early)
         for chunk in self.chunks(request):
             yield from splitter.feed(chunk)
 

@@ -32,6 +32,11 @@ Output = Reading | Leq | WindReading | Refusal
 GARBLED = Refusal("garbled", "a message was damaged; if this goes on, check the cable and `baud`")
 
 
+def is_garbled(output: Output) -> bool:
+    """Any other output shows that the device is understood, even if it is refused."""
+    return isinstance(output, Refusal) and output.cause == GARBLED.cause
+
+
 def wrong_weighting(weighting: str) -> Refusal:
     return Refusal("weighting", f"the meter is set to {weighting} weighting; set it to A")
 

@@ -7,8 +7,8 @@ from threading import Event
 
 from leqd_drivers.driver import Driver
 from leqd_drivers.port import DeviceError, Stopped, patience
-from leqd_drivers.readings import GARBLED, Leq, Output, Reading, WindReading
-from leqd_drivers.sampler import Sampler
+from leqd_drivers.readings import Leq, Output, Reading, WindReading, is_garbled
+from leqd_drivers.sampler import Averager, Chain
 from leqd_drivers.samples import Refusal, Sample, Wind
 from leqd_drivers.source import Delivery, Sink
 from leqd_drivers.timing import Clock
@@ -28,36 +28,39 @@ class Feed:
     def __init__(self, name: str, interval: float, sink: Sink) -> None:
         self._name, self._interval, self._sink = name, interval, sink
         self._clock = Clock()
-        self._sampler = Sampler(interval, self._clock.read()[0])
+        self._averager, self._chain = Averager(interval), Chain(self._clock.read()[0])
         self._problem: str | None = ""  # neither working nor failed yet
 
     def take(self, output: Output, problem: str | None = None) -> None:
         """Pass on what the device said, which also shows that it works, but for any `problem`."""
         now, step = self._clock.read()
-        self._sampler.shift(step)
-        if output != GARBLED:
+        self._averager.shift(step)
+        self._chain.shift(step)
+        if not is_garbled(output):
             self._link(problem)
         match _checked(output):
             case Reading() as reading:
-                if self._sampler.overdue(now):
+                if self._averager.overdue(now):
                     self._sink.refuse(self._name, _LATE)
-                self._deliver(self._sampler.add(reading, now))
+                self._deliver(self._averager.add(reading, now))
             case Leq() as leq:
-                self._deliver(self._sampler.place(leq, now))
+                self._deliver(self._chain.add(leq, now))
             case WindReading(speed, direction, raining):
                 bearing = None if direction is None else direction % 360
                 wind = Wind(now, patience(self._interval), speed, bearing, raining)
                 self._sink.deliver(Delivery(wind=[(self._name, wind)]))
             case Refusal() as refusal:
                 self._sink.refuse(self._name, refusal)
-                self._deliver(self._sampler.skip(refusal.amount, now))
+                self._chain.interrupt()
+                self._deliver(self._averager.skip(refusal.amount, now))
 
     def fail(self, problem: str) -> None:
         self.flush()
         self._link(problem)
 
     def flush(self) -> None:
-        self._deliver(self._sampler.interrupt())
+        self._chain.interrupt()
+        self._deliver(self._averager.interrupt())
 
     def _link(self, problem: str | None) -> None:
         if problem != self._problem:

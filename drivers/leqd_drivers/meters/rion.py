@@ -6,9 +6,12 @@ nine fields of the NL-42 and NL-52 end with overload and under-range; where long
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
+from itertools import chain
 
 from leqd_drivers.connection import Baud
 from leqd_drivers.driver import SerialDriver
+from leqd_drivers.framing import Splitter
 from leqd_drivers.port import DeviceError, Port
 from leqd_drivers.readings import GARBLED, Output, Reading, range_flags
 from leqd_drivers.samples import Refusal
@@ -52,7 +55,7 @@ class Rion(SerialDriver, frozen=True, kw_only=True):
         port.write(b"DRD?\r\n")
         decoder = Decoder()
         try:
-            for line in port.lines():
+            for line in chain.from_iterable(map(Splitter().feed, port.chunks())):
                 if _ERROR.search(line):
                     raise DeviceError(
                         "the meter refuses DRD?; it needs the NX-42EX or NX-43EX option, wave recording off, and in "
@@ -60,4 +63,5 @@ class Rion(SerialDriver, frozen=True, kw_only=True):
                     )
                 yield from decoder.feed(line)
         finally:
-            port.write(STOP_STREAM)
+            with suppress(ConnectionError):
+                port.write(STOP_STREAM)

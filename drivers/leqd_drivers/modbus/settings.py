@@ -57,7 +57,7 @@ class ModbusSettings(msgspec.Struct, frozen=True, kw_only=True):
 
     @property
     def is_tcp(self) -> bool:
-        return self.port.lower().startswith("tcp://")
+        return self.port.startswith("tcp://")
 
     def channels(self) -> dict[Quantity, Channel]:
         raise NotImplementedError

@@ -1,16 +1,16 @@
 """Polling the devices on one bus.
 
-An RTU reply does not say which request it answers. So a device that has missed a reply is left alone for a while, and
-then asked a question whose answer is thrown away; only from the next round on is it believed again. Such trials come
-after the working devices have been read, one a round, and ever more rarely.
+An RTU reply does not say which request it answers. So a device that has missed a reply is left alone until that can
+no longer be on its way, and must then answer a trial, whose value is thrown away, before it is believed again. Trials
+come after the working devices have been read, and one a round.
 """
 
 import itertools
 import time
 from collections.abc import Sequence
-from contextlib import closing
-from dataclasses import dataclass
+from contextlib import closing, suppress
 from threading import Event
+from typing import NamedTuple
 
 from leqd_drivers.errors import InputError
 from leqd_drivers.modbus.exchange import Exchange, make_framer
@@ -25,7 +25,7 @@ from leqd_drivers.samples import Refusal
 from leqd_drivers.source import Sink
 from leqd_drivers.timing import Metronome
 
-_LONGEST_REST = 8.0  # s between trials of a dead device
+_REST = 2.5  # s for which a device is left alone after a timeout
 _REOPEN_AFTER = 15.0  # s without any reply, since a dead TCP connection looks like silence
 
 _GATEWAY_FAILURES = (10, 11)
@@ -36,14 +36,12 @@ _EXCEPTIONS = {
 }
 
 
-@dataclass
-class _Suspect:
+class _Suspect(NamedTuple):
     """A device that has missed a reply."""
 
     problem: str
     register: Register
     timeout: float
-    rest: float
     next_trial: float  # on the monotonic clock
 
 
@@ -70,13 +68,9 @@ class _Bus:
     def try_a_suspect(self) -> None:
         suspect = min(self._suspects.values(), key=lambda suspect: suspect.next_trial, default=None)
         if suspect and suspect.next_trial <= time.monotonic():
-            try:
+            with suppress(DeviceError):
                 self._ask(suspect.register, suspect.timeout)
-            except DeviceError:
-                return
-            # If that was a late reply, the true one follows. Let it arrive, to be discarded.
-            self._port.pause(min(suspect.timeout, STEP / 2))
-            del self._suspects[suspect.register.address]
+                del self._suspects[suspect.register.address]
 
     def _ask(self, register: Register, timeout: float) -> bytes | int:
         exchange = Exchange(self._framer, register, next(self._transactions))
@@ -112,9 +106,7 @@ class _Bus:
                 f"{self._name(register)} does not answer; check its power, `address`, {setting} and whether wires A "
                 "and B are swapped, or raise `timeout` if it is slow"
             )
-        known = self._suspects.get(register.address)
-        rest = max(min(2 * known.rest, _LONGEST_REST) if known else STEP, 2 * timeout)
-        self._suspects[register.address] = _Suspect(problem, register, timeout, rest, time.monotonic() + rest)
+        self._suspects[register.address] = _Suspect(problem, register, timeout, time.monotonic() + _REST)
         return DeviceError(problem)
 
     def _name(self, register: Register) -> str:

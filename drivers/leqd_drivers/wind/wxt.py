@@ -38,10 +38,10 @@ def decode(line: str, address: str) -> Output | None:
         line, check = line[:-3], line[-3:]
         if crc(line) != check:
             return GARBLED
-    items = [_ITEM.fullmatch(item) for item in line.split(",")[1:]]
-    if any(item.count("=") > 1 for item in line.split(",")):  # two messages have run together
+    items = line.split(",")[1:]
+    if any(item.count("=") > 1 for item in items):  # two messages have run together
         return GARBLED
-    values = {item[1]: (float(item[2]), item[3]) for item in items if item}
+    values = {item[1]: (float(item[2]), item[3]) for item in map(_ITEM.fullmatch, items) if item}
     if "Sm" not in values:
         return Refusal("no_value", "the station's message lacks the mean speed; enable Sm and Dm in its settings")
     speed, unit = values["Sm"]
