@@ -1,16 +1,22 @@
-"""Where a calendar year's Lden and Lnight will end, from the days measured so far."""
+"""Where a calendar year's Lden and Lnight will end, from the days measured so far.
+
+The measured days are known and only the rest is predicted. The instrument's uncertainty is left out.
+
+Calibrated on open data of the Ayuntamiento de Madrid and of Dublin City Council (Smart Dublin).
+"""
 
 from collections.abc import Iterable, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from leqd.acoustics.outlook.days import Day, Floats, by_year
+from leqd.acoustics.checks import check_range
+from leqd.acoustics.outlook.days import NIGHT, PERIODS, Day, Floats, by_year
+from leqd.acoustics.outlook.evidence import MIN_DAYS, gather
+from leqd.acoustics.outlook.model import fitted, predict
 from leqd_drivers.errors import InputError
 
 __all__ = ["MIN_DAYS", "Day", "Interval", "Outlook", "TooFewDays", "annual_outlook"]
-
-MIN_DAYS = 7
 
 
 class TooFewDays(InputError):
@@ -23,7 +29,7 @@ class Interval(NamedTuple):
     low: float
     best: float
     high: float
-    days: int
+    days: int  # that went in; for Lden, of the period that has fewest
 
     def verdict(self, limit: float, margin: float = 0.0) -> Literal["likely-pass", "likely-fail", "open"]:
         """How the year stands against a limit. `margin` widens both ends, say by the instrument's uncertainty."""
@@ -48,25 +54,44 @@ def annual_outlook(
     hours: Sequence[float] = (12, 4, 8),
     penalties: Sequence[float] = (0, 5, 10),
 ) -> Outlook:
-    """95 % intervals for the Lden and Lnight of the calendar year that `days` belong to."""
-    years = by_year(days)
+    """95 % intervals for the Lden and Lnight of the calendar year that `days` belong to.
+
+    `days` are (date, lday, levening, lnight) in any order; a level that is missing is None or NaN. `earlier` are such
+    tuples of the same place's earlier years. `hours` and `penalties` are those of the day, the evening and the night.
+    Raises `TooFewDays` with fewer than seven nights, and another `ValueError` for input that makes no sense.
+    """
+    weights = _weights(hours, penalties)
+    years, past = by_year(days), by_year(earlier)
     if len(years) > 1:
-        raise InputError(f"the days are of {len(years)} years; give one calendar year, and the others as `earlier`")
-    levels = next(iter(years.values()), np.empty((0, 3)))
-    weights = np.array(hours) / sum(hours) * 10 ** (np.array(penalties) / 10)
-    lnight = _interval(levels, np.array([0.0, 0.0, 1.0]))
-    if lnight is None:
-        nights = np.isfinite(levels[:, 2]).sum()
-        raise TooFewDays(f"an outlook needs {MIN_DAYS} days with a night level, and there are {nights}")
-    return Outlook(_interval(levels, weights), lnight)
+        listed = ", ".join(map(str, years))
+        raise InputError(f"the days must be of one calendar year, not of {listed}: pass the older ones as `earlier`")
+    if not years:
+        raise _too_few(0)
+    [(year, levels)] = years.items()
+    if past and max(past) >= year:
+        raise InputError(f"`earlier` must hold only days before {year}, but has some of {max(past)}")
+
+    def interval(indicator: str, weights: Floats) -> Interval | None:
+        if (evidence := gather(year, levels, weights, list(past.values()))) is None:
+            return None
+        low, best, high = predict(evidence, fitted()[indicator]).tolist()
+        return Interval(low, best, high, evidence.days)
+
+    if (lnight := interval("lnight", np.eye(len(PERIODS))[NIGHT])) is None:
+        raise _too_few(int(np.isfinite(levels[:, NIGHT]).sum()))
+    return Outlook(interval("lden", weights), lnight)
 
 
-def _interval(levels: Floats, weights: Floats) -> Interval | None:
-    levels, weights = levels[:, weights > 0], weights[weights > 0]
-    counts = np.isfinite(levels).sum(axis=0)
-    if counts.min() < MIN_DAYS:
-        return None
-    known = np.nansum(10 ** (levels / 10), axis=0) @ weights
-    typical = ((len(levels) - counts) * 10 ** (np.nanmedian(levels, axis=0) / 10)) @ weights
-    low, best, high = 10 * np.log10((known + typical * 10 ** (np.array([-1.2, 0.7, 6.5]) / 10)) / len(levels))
-    return Interval(float(low), float(best), float(high), int(counts.min()))
+def _too_few(nights: int) -> TooFewDays:
+    return TooFewDays(f"too few days for an outlook: {nights} with a night level, and at least {MIN_DAYS} are needed")
+
+
+def _weights(hours: Sequence[float], penalties: Sequence[float]) -> Floats:
+    if len(hours) != len(PERIODS) or len(penalties) != len(PERIODS):
+        raise InputError("hours and penalties must each be three numbers, for the day, the evening and the night")
+    for length, penalty in zip(hours, penalties, strict=True):
+        check_range(length, 0, 24, "a period's hours")
+        check_range(penalty, -100, 100, "a penalty, in dB,")
+    if abs(sum(hours) - 24) > 0.01:
+        raise InputError(f"the periods' hours must add up to 24, not {sum(hours):g}")
+    return np.array(hours, dtype=float) / 24 * 10 ** (np.array(penalties, dtype=float) / 10)

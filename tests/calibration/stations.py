@@ -1,0 +1,63 @@
+"""Station-years of real daily levels, read from a folder of CSV files (docs/outlook.md gives the layouts)."""
+
+import datetime
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from leqd.acoustics.outlook.days import PERIODS, Day, Floats, by_year
+
+# A year with fewer whole days does not tell its own annual value.
+MIN_WHOLE_DAYS = 300
+# The periods start at 07, 19 and 23 h, and each needs three quarters of its hours.
+PERIOD_HOURS = np.array([12, 4, 8])
+
+
+class StationYear(NamedTuple):
+    city: str
+    station: str
+    year: int
+    levels: Floats  # as `by_year` lays them out
+    earlier: dict[int, Floats]
+
+
+def as_days(year: int, levels: Floats) -> list[Day]:
+    first = datetime.date(year, 1, 1)
+    rows = np.flatnonzero(np.isfinite(levels).any(axis=1))
+    return [(first + datetime.timedelta(int(row)), *levels[row].tolist()) for row in rows]
+
+
+def read_folder(folder: Path) -> list[StationYear]:
+    found = []
+    for kind, read in (("daily", _read_daily), ("hourly", _read_hourly)):
+        for path in sorted(folder.glob(f"*_{kind}*.csv")):
+            for station, table in read(path).items():
+                found += _station_years(path.name.split("_")[0], station, table)
+    return found
+
+
+def _read_daily(path):
+    table = pd.read_csv(path, parse_dates=["date"], index_col="date")
+    return {str(station): rows[list(PERIODS)] for station, rows in table.groupby("station")}
+
+
+def _read_hourly(path):
+    table = pd.read_csv(path, parse_dates=["time"], index_col="time")
+    since_seven = table.index - pd.Timedelta(hours=8)  # a stamp marks the end of its hour
+    period = np.digitize(since_seven.hour, PERIOD_HOURS.cumsum())
+    stations = {}
+    for station, levels in table.items():
+        energies = (10 ** (levels / 10)).groupby([since_seven.normalize(), period])
+        enough = energies.count().unstack() >= 0.75 * PERIOD_HOURS
+        stations[station] = 10 * np.log10(energies.mean().unstack().where(enough))
+    return stations
+
+
+def _station_years(city, station, table):
+    years = by_year(table.itertuples())
+    for year, levels in years.items():
+        if np.isfinite(levels).all(axis=1).sum() >= MIN_WHOLE_DAYS:
+            earlier = {other: years[other] for other in years if other < year}
+            yield StationYear(city, f"{city} {station}", year, levels, earlier)
