@@ -32,6 +32,7 @@ _BUILT_IN: dict[Kind, dict[str, str]] = {
         "mqtt": "mqtt.settings:SoundSettings",
         "nsrt": "meters.nsrt:Nsrt",
         "rion": "meters.rion:Rion",
+        "simulated": "simulated:SimulatedRoad",
         "svantek": "meters.svantek:Svantek",
         "xl2": "meters.xl2:Xl2",
     },
@@ -40,6 +41,7 @@ _BUILT_IN: dict[Kind, dict[str, str]] = {
         "modbus": "modbus.settings:WindSettings",
         "mqtt": "mqtt.settings:WindSettings",
         "nmea": "wind.nmea:Nmea",
+        "simulated": "simulated:SimulatedWind",
         "wxt": "wind.wxt:Wxt",
     },
 }

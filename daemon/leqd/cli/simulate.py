@@ -33,15 +33,15 @@ _PAYLOADS: dict[str, dict[str, object]] = {
 }
 
 
-@click.group(subcommand_metavar="DEVICE [OPTIONS]")
+@click.group(options_metavar="", subcommand_metavar="DEVICE [OPTIONS]")
 def command() -> None:
     """Play a device, to try leqd without hardware.
 
     It measures a made-up road until Ctrl-C. The configuration that reads it goes to standard output:
 
     \b
-        leqd simulate xl2 > xl2.yaml &
-        leqd check xl2.yaml --probe
+        leqd simulate xl2 > xl2.yaml
+        leqd check xl2.yaml --probe     # in another terminal
     """
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: sys.exit())  # being told to stop is how a simulation succeeds
