@@ -3,11 +3,13 @@
 import subprocess
 from contextlib import ExitStack, contextmanager
 
+import pytest
 import yaml
 
 from leqd.cli import simulate
 from leqd_drivers.mqtt.settings import Broker
 from leqd_drivers.mqtt.simulator import PAYLOADS
+from leqd_drivers.road import road_wind
 from leqd_drivers.simulators import SIMULATORS
 from support.acquisition import acquiring
 from support.mosquitto import Mosquitto
@@ -53,7 +55,8 @@ def test_devices(tmp_path):
         for sink in (xl2, modbus):
             assert 30 < eventually(lambda sink=sink: sink.samples["simulated"])[0].level < 100
         for sink in (modbus, nmea):
-            assert 0 < eventually(lambda sink=sink: sink.wind["mast"])[0].speed < 7
+            wind = eventually(lambda sink=sink: sink.wind["mast"])[0]
+            assert wind.speed == pytest.approx(road_wind(wind.start)[0], abs=0.5)
     assert not link.is_symlink()
 
 

@@ -7,17 +7,11 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from leqd_drivers.framing import Splitter
-from leqd_drivers.road import STEP, road_levels
+from leqd_drivers.road import STEP, road_levels, road_wind
 
 
 def road(moment: float) -> float:
     return float(road_levels(moment, 1)[0])
-
-
-def breeze(moment: float) -> tuple[float, float]:
-    """Speed and direction: a gusty westerly that swings over the hours."""
-    speed = 3.5 + 2 * math.sin(moment / 1900) + 0.8 * math.sin(moment / 7)
-    return speed, (260 + 70 * math.sin(moment / 5300) + 12 * math.sin(moment / 11)) % 360
 
 
 @dataclass
@@ -27,7 +21,7 @@ class Simulator:
     period: ClassVar[float] = 0.25  # s
 
     sound: Callable[[float], float] = road
-    weather: Callable[[float], tuple[float, float]] = breeze
+    weather: Callable[[float], tuple[float, float]] = road_wind
 
     def hear(self, data: bytes) -> bytes:
         return b""
