@@ -22,8 +22,8 @@ from leqd_drivers.mqtt.settings import Broker
 _SESSION_SECONDS = 30 * 86_400
 _READ_BYTES = 1 << 18
 _FILTERS_PER_PACKET = 8  # the most that AWS IoT takes
-_RECEIVE_MAXIMUM = 10_000
-_USUAL_WINDOW = 20  # Mosquitto's; version 3.1.1 can neither ask for a window nor learn it
+_RECEIVE_MAXIMUM = 65_535
+USUAL_WINDOW = 20  # Mosquitto's; version 3.1.1 can neither ask for a window nor learn it
 
 
 class Login(NamedTuple):
@@ -51,7 +51,7 @@ class Connection:
         self._frames = Frames(self._broker.max_message_bytes, has_properties=v5)
         self._requests: dict[int | None, list[str]] = {}  # unanswered, by packet id
         self._down: Down | None = None
-        self.max_window = _RECEIVE_MAXIMUM if v5 else _USUAL_WINDOW
+        self.max_window = _RECEIVE_MAXIMUM if v5 else USUAL_WINDOW
         self.accepted = False
         self.resumed = False  # the broker still had our session
         self.refused_filters: set[str] = set()

@@ -39,14 +39,17 @@ class Receipts:
         """Whether the sink holds so much that nothing more should be read."""
         return self._weight >= _MAX_WEIGHT
 
-    def fill_window(self, unacknowledged: int, max_window: int) -> bool:
-        """Count new messages in, and tell whether the broker may now be waiting for acknowledgements.
+    @property
+    def window_full(self) -> bool:
+        """Whether the broker may be waiting for acknowledgements.
 
         Any broker may keep a smaller window than was asked for, so only the one that it has shown is trusted.
         """
-        self._in_flight += unacknowledged
+        return 0 < self._window <= self._in_flight
+
+    def count_in_flight(self, arrived: int, max_window: int) -> None:
+        self._in_flight += arrived
         self._window = min(max(self._window, self._in_flight), max_window)
-        return unacknowledged > 0 and self._in_flight >= self._window
 
     def add(self, acks: bytes, weight: int, *, urgent: bool) -> Callable[[], None]:
         receipt = _Receipt(acks, weight, urgent)

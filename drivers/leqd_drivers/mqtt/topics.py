@@ -30,10 +30,12 @@ class _Shape(NamedTuple):
 
     def filter_matching(self, levels: list[str]) -> str | None:
         """The only filter of this shape that can match the levels, which may themselves be a filter's."""
+        if self.wild[0] and levels[0].startswith("$"):  # the broker's own topics must be asked for by name
+            return None
         fixed = len(self.wild) - (self.wild[-1] == 2)
         if self.wild[-1] == 2:
             levels = [*levels[:fixed], "#"]
-        if len(levels) != len(self.wild) or "#" in levels[:fixed] or (self.wild[0] and levels[0].startswith("$")):
+        if len(levels) != len(self.wild) or "#" in levels[:fixed]:
             return None
         return "/".join("+" if wild == 1 else level for wild, level in zip(self.wild, levels, strict=True))
 
