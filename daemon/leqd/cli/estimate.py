@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import click
 
 from leqd.cli.columns import echo_columns, echo_notes, figure
+from leqd.cli.common import say
 from leqd_drivers.errors import InputError
 
 if TYPE_CHECKING:
@@ -54,15 +55,15 @@ def command(
     elif indicator is not None or year is not None or path.endswith((".yaml", ".yml")):
         raise click.UsageError("To estimate from stored values, give the configuration and --terminal NAME.")
     else:
-        levels, prior = read_level_list(path, _say, column), []
+        levels, prior = read_level_list(path, say, column), []
     if prior_path is not None:
-        prior = read_level_list(prior_path, _say, column)
+        prior = read_level_list(prior_path, say, column)
 
     estimates = estimate(levels, prior=prior, threshold=threshold, seed=seed)
     if "bayes" not in estimates:
         if prior_path is not None:
             raise InputError(f"{prior_path}: a prior needs at least two different levels")
-        _say("There is no Bayes estimate without a prior: give --prior FILE.")
+        say("There is no Bayes estimate without a prior: give --prior FILE.")
     if form == "json":
         fields = {name: {"level": e.level, "u": e.u, **e.facts, "note": e.note} for name, e in estimates.items()}
         click.echo(json.dumps(fields, indent=2, allow_nan=False))
@@ -72,10 +73,6 @@ def command(
         )
         click.echo()
         echo_notes(_notes(estimates, threshold))
-
-
-def _say(message: str) -> None:
-    click.echo(message, err=True)
 
 
 def _stored(config: Path, terminal: str, indicator: str, year: int | None) -> tuple[list[float], list[float]]:
@@ -90,7 +87,7 @@ def _stored(config: Path, terminal: str, indicator: str, year: int | None) -> tu
     if year not in years:
         raise InputError(f"{terminal} has no valid daily {indicator} in {year}, only in {', '.join(map(str, years))}")
     levels = [level for day, level in days if day.year == year]
-    _say(f"Using {len(levels)} daily {indicator} values of {year}; other years have {len(days) - len(levels)}.")
+    say(f"Using {len(levels)} daily {indicator} values of {year}; other years have {len(days) - len(levels)}.")
     return levels, [level for day, level in days if day.year != year]
 
 
