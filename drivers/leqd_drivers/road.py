@@ -3,6 +3,7 @@
 The level is a function of the time and the seed alone, so a series can be asked for in any pieces.
 """
 
+import math
 from datetime import datetime
 from functools import lru_cache
 from zoneinfo import ZoneInfo
@@ -48,5 +49,17 @@ def _block(index: int, seed: int, zone: ZoneInfo) -> NDArray[np.float64]:
 
 @lru_cache(maxsize=1024)
 def _mood(day: int, seed: int) -> float:
-    """Decibels by which a whole day differs, as a wet road or a diversion makes it."""
-    return float(np.random.default_rng((seed, day, 0)).normal(0, 0.9))
+    """Decibels by which a whole day differs: with the wind, and as a wet road or a diversion makes it."""
+    return 0.25 * _westerly(day) + float(np.random.default_rng((seed, day, 0)).normal(-0.5, 0.6))
+
+
+def road_wind(instant: float) -> tuple[float, float]:
+    """The speed in m/s and the direction of the wind. The road lies to the west, so a west wind makes it louder."""
+    east = -_westerly(datetime.fromtimestamp(instant, _UTC).toordinal()) + 0.8 * math.sin(instant / 3000)
+    north = 1.5 * math.sin(instant / 20_000)
+    return round(math.hypot(east, north), 1), round(math.degrees(math.atan2(east, north)) % 360)
+
+
+@lru_cache(maxsize=1024)
+def _westerly(day: int) -> float:
+    return float(np.random.default_rng(day).normal(2, 3))

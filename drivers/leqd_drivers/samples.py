@@ -42,6 +42,9 @@ class Samples(NamedTuple):
         start, duration, level, flags = np.array(rows, dtype=np.float64).reshape(-1, 4).T
         return cls(start, duration, level, flags.astype(np.uint8))
 
+    def rows(self, chosen: NDArray[np.bool_] | NDArray[np.intp]) -> "Samples":
+        return Samples(self.start[chosen], self.duration[chosen], self.level[chosen], self.flags[chosen])
+
 
 class Wind(NamedTuple):
     """A weather reading. It stands from `start` until the next one, for at most `duration` seconds."""

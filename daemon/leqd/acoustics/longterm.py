@@ -66,11 +66,15 @@ class Assessed(NamedTuple):
 
 
 def share_term(period: str, window: Window) -> str:
-    return f"{period} {window} share"
+    return f"{period} {_label(window)} share"
 
 
 def level_term(period: str, window: Window) -> str:
-    return f"{period} {window} level"
+    return f"{period} {_label(window)} level"
+
+
+def _label(window: Window) -> str:
+    return "unclassed" if window == "unknown" else window
 
 
 def stratified(

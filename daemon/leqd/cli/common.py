@@ -1,0 +1,61 @@
+"""Arguments and messages that several commands share."""
+
+import logging
+import os
+from collections.abc import Callable
+from datetime import date
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+SPAN_NAMES = ("15min", "hour", "period", "running", "day", "month", "year", "all")
+
+config_argument = click.argument("config_path", metavar="CONFIG", type=click.Path(dir_okay=False, path_type=Path))
+files_argument = click.argument("files", metavar="FILE...", nargs=-1, required=True)
+
+
+class _Date(click.ParamType[date]):
+    name = "date"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> date:
+        try:
+            day = date.fromisoformat(value)
+        except ValueError:
+            self.fail(f"{value!r} is no date; write it like 2026-03-31", param, ctx)
+        if not 1980 < day.year < 2199:
+            self.fail(f"{value} is too far from now; check the year", param, ctx)
+        return day
+
+
+def date_options(command: F) -> F:
+    command = click.option("--to", "last", type=_Date(), help="The last date, which is included.")(command)
+    return click.option("--from", "first", type=_Date(), help="The first date, like 2026-03-01.")(command)
+
+
+def check_dates(first: date | None, last: date | None) -> None:
+    if first and last and first > last:
+        raise click.UsageError("--from is after --to; swap them.")
+
+
+def format_options(command: F) -> F:
+    command = click.option(
+        "--decimal-comma", is_flag=True, help="CSV with semicolons and decimal commas, as many spreadsheets want it."
+    )(command)
+    formats = click.Choice(["table", "csv", "json"])
+    explained = "A table shows the main fields; csv and json have all."
+    return click.option("--format", "form", type=formats, default="table", show_default=True, help=explained)(command)
+
+
+def say(message: str) -> None:
+    click.echo(message, err=True)
+
+
+def start_logging(*, with_time: bool = False) -> None:
+    stamped = with_time and "JOURNAL_STREAM" not in os.environ  # the journal has its own times
+    layout = "%(asctime)s %(levelname)s %(message)s" if stamped else "%(levelname)s %(message)s"
+    logging.basicConfig(level=logging.WARNING, format=layout if with_time else "%(message)s", datefmt="%F %T")
+    for package in ("leqd", "leqd_drivers"):
+        logging.getLogger(package).setLevel(logging.INFO)

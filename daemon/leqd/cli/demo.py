@@ -1,0 +1,129 @@
+import tempfile
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from leqd.cli.columns import echo_columns, figure
+from leqd.cli.common import start_logging
+from leqd.service.signals import Signals
+
+if TYPE_CHECKING:
+    from leqd.config.schema import Config
+    from leqd.store.database import Database
+
+_CONFIG = """\
+# A made-up road, heard from three places. Every level is simulated.
+timezone: Europe/Belgrade
+http: {listen: "LISTEN"}
+estimators: [energy_gum, bootstrap]
+wind:
+  mast: {driver: simulated, interval: 10}
+terminals:
+  ring-road:
+    <<: &simulated {driver: simulated, timezone: Europe/Belgrade, meter_class: 1}
+    description: Simulated, 10 m from the kerb
+    position: [43.32, 21.90]
+    source: {kind: road, bearing: 270, distance: 10}
+    wind: mast
+    limits: {day: 65, evening: 65, night: 55, lden: 65}
+  school:
+    <<: *simulated
+    description: Simulated, in front of a facade
+    seed: 1
+    distance: 18
+    microphone: near-facade
+    limits: {day: 60, evening: 60, night: 55, lden: 63}
+  park:
+    <<: *simulated
+    description: Simulated, 200 m away
+    seed: 2
+    distance: 200
+    limits: {day: 60, evening: 60, night: 50, lden: 60}
+"""
+_DEFAULT_LISTEN = "127.0.0.1:8780"
+
+
+@click.command("demo")
+@click.option("--days", type=click.IntRange(1, 730), default=28, show_default=True, help="Of history to fill in.")
+@click.option("--listen", metavar="ADDRESS:PORT", help=f"For the page.  [default: {_DEFAULT_LISTEN}, or a free port]")
+def command(days: int, listen: str | None) -> None:
+    """Run leqd on a simulated road. It needs no meter, broker or database.
+
+    It fills in some history and then runs live, in a temporary folder that is removed when it stops.
+    """
+    click.echo(f"Simulating {days} days beside a road. The first run also compiles the kernels.", err=True)
+    start_logging()
+    from contextlib import closing
+
+    from leqd.config.load import load
+    from leqd.service.daemon import serve
+    from leqd.store.database import Database
+
+    signals = Signals()
+    with tempfile.TemporaryDirectory(prefix="leqd-demo-") as folder:
+        path = Path(folder) / "demo.yaml"
+        path.write_text(_CONFIG.replace("LISTEN", listen or _free_address()))
+        config = load(path)
+        with closing(Database.open(config.state_dir, create=True)) as db:
+            _fill(db, config, days)
+            _summarise(db, days)
+        serve(config, partial(load, path), signals, partial(_invite, path))
+
+
+def _free_address() -> str:
+    import socket
+
+    with socket.socket() as probe:
+        return _DEFAULT_LISTEN if probe.connect_ex(("127.0.0.1", 8780)) else "127.0.0.1:0"
+
+
+def _fill(db: "Database", config: "Config", days: int) -> None:
+    import time
+
+    import numpy as np
+
+    from leqd.ledger.importing import Importer, catch_up, close_until, settle_all
+    from leqd.store import terminals
+    from leqd_drivers.road import STEP, road_wind
+    from leqd_drivers.samples import Samples, Wind
+    from leqd_drivers.simulated import SimulatedRoad
+
+    def history(road: SimulatedRoad, start: float, end: float) -> Samples:
+        count = int((end - start) / STEP)
+        starts = np.arange(start, end, STEP, dtype=np.float64)
+        return Samples(starts, np.full(count, STEP), road.levels(start, count), np.zeros(count, np.uint8))
+
+    catch_up(db, config)
+    now = int(time.time())
+    importer = Importer(db, config.input.plausible, now + 3600, None)
+    importer.wind("mast", [[Wind(at, 900, *road_wind(at)) for at in range(now - days * 86_400, now, 900)]])
+    for terminal in (every := terminals.every(db)):
+        road = config.terminals[terminal.name].device.settings
+        assert isinstance(road, SimulatedRoad)
+        importer.levels(terminal, (history(road, at, at + 86_400) for at in range(now - days * 86_400, now, 86_400)))
+    close_until(db, [terminal.number for terminal in every], now * 1000)
+    settle_all(db)
+
+
+def _summarise(db: "Database", days: int) -> None:
+    from leqd.ledger.reading import read
+    from leqd.store import terminals
+
+    rows = [[f"Last {days} days", "Lden ± U", "limit", "verdict"]]
+    for terminal in terminals.every(db):
+        for record in read(db, terminal, "all"):
+            result = f"{figure(record['lden'], '.1f')} ± {figure(record['lden_expanded'], '.1f')} dB"
+            rows.append([terminal.name, result, f"{record['lden_limit']:g}", record["lden_verdict"] or "-"])
+    click.echo()
+    echo_columns(rows)
+    click.echo()
+
+
+def _invite(path: Path, url: str | None) -> None:
+    click.echo(f"\nThe terminals now run live. Open {url} in a browser, or try these in another window:\n")
+    click.echo(f"  leqd status {path}")
+    click.echo(f"  leqd export {path} --span year --terminal ring-road")
+    click.echo(f"  leqd report {path} --terminal ring-road --output report.html")
+    click.echo("\nCtrl-C stops the demo. For a real meter, start from config.example.yaml.")

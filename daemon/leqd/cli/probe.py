@@ -1,0 +1,103 @@
+"""`leqd check --probe`: the real sources, with a sink that prints instead of storing."""
+
+import threading
+import time
+from collections import Counter
+from datetime import datetime
+from functools import partial
+
+import click
+import numpy as np
+
+from leqd.cli.columns import echo_notes
+from leqd.cli.common import say, start_logging
+from leqd.config.schema import Config
+from leqd.integration.admission import admit
+from leqd.integration.bounds import refusals, wind_refusal
+from leqd.outputs.health import Health
+from leqd.service.workers import Crew
+from leqd.store.lock import running_daemon
+from leqd_drivers.samples import Refusal
+from leqd_drivers.source import Delivery, Source
+
+_LINES_EACH = 12
+
+
+class _Printer:
+    def __init__(self, config: Config) -> None:
+        self._config, self._lock = config, threading.Lock()
+        self.heard: Counter[str] = Counter()  # by configuration entry
+        self.problems: dict[str, str] = {}
+        self.refused: dict[str, str] = {}
+
+    def deliver(self, delivery: Delivery) -> None:
+        config = self._config
+        bounds = config.live_bounds(time.time())
+        for index in np.unique(delivery.origin):
+            (entry, name), samples = delivery.origins[index], delivery.samples.rows(delivery.origin == index)
+            calibration = np.array([config.terminals[entry].calibration])
+            good, outcomes = admit(samples, np.zeros(len(samples.start), np.int32), calibration, bounds)
+            for refusal in refusals(samples, outcomes, bounds):
+                self.refuse(entry, refusal)
+            if len(good):
+                start, duration, level = good[-1].item()[:3]
+                self._print(entry, name, start / 1000, f"{level / 1000:5.1f} dB over {duration / 1000:g} s")
+        for name, wind in delivery.wind:
+            if unfit := wind_refusal(wind, bounds):
+                self.refuse(name, unfit)
+                continue
+            speed = "no speed" if wind.speed is None else f"{wind.speed:.1f} m/s"
+            direction = "no direction" if wind.direction is None else f"from {wind.direction:.0f}°"
+            self._print(name, name, wind.start, f"{speed}, {direction}{', rain' * wind.raining}")
+        if delivery.committed:
+            delivery.committed()
+
+    def refuse(self, name: str, refusal: Refusal) -> None:
+        self.refused[name] = f"refused ({refusal.cause}): {refusal.explanation}"
+
+    def link(self, name: str, problem: str | None) -> None:
+        if problem is None:
+            self.problems.pop(name, None)
+        else:
+            self.problems[name] = problem
+
+    def _print(self, entry: str, name: str, start: float, reading: str) -> None:
+        with self._lock:
+            self.heard[entry] += 1
+            if self.heard[entry] <= _LINES_EACH:
+                when = datetime.fromtimestamp(start, self._config.zone)
+                click.echo(f"{when:%F %T}.{when.microsecond // 100_000}  {name}  {reading}")
+
+
+def run_probe(config: Config, sources: list[Source], seconds: float) -> bool:
+    """Returns whether everything works."""
+    start_logging()
+    if running_daemon(config.state_dir):
+        say("The daemon is running and holds its serial ports; `leqd status` shows what it reads.")
+    printer, crew = _Printer(config), Crew(Health())
+    if sources:
+        say(f"Listening for {seconds:g} s.")
+        for source in sources:
+            crew.run(source.name, partial(source.run, printer))
+        time.sleep(seconds)
+    problems = dict(printer.problems)
+    crew.stop()
+
+    devices = {name: entry.device for name, entry in config.terminals.items()} | config.wind
+    for name, device in devices.items():
+        if device.driver != "file" and not printer.heard[name] and device.driver not in problems:
+            silence = "no reading came; check the device and its topic or port, or listen longer with --seconds"
+            problems.setdefault(name, printer.refused.pop(name, silence))
+    problems |= {name: problem for name, problem in _outputs(config).items() if problem}
+    echo_notes(f"{name}: {text}" for name, text in (*printer.refused.items(), *problems.items()))
+    click.echo(f"Not working: {', '.join(problems)}." if problems else "Everything works.")
+    return not problems
+
+
+def _outputs(config: Config) -> dict[str, str | None]:
+    found = {}
+    if config.influxdb:
+        from leqd.outputs.influx.client import probe
+
+        found["influxdb"] = probe(config.influxdb)
+    return found

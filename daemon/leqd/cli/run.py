@@ -1,0 +1,25 @@
+from functools import partial
+from pathlib import Path
+
+import click
+
+from leqd.cli.common import config_argument, start_logging
+from leqd.service.signals import Signals
+
+
+@click.command("run")
+@config_argument
+def command(config_path: Path) -> None:
+    """Run the daemon.
+
+    It logs to standard error. SIGTERM or Ctrl-C stops it cleanly. SIGHUP rereads CONFIG, and keeps the old
+    configuration if the new one is bad.
+    """
+    signals = Signals()
+    start_logging(with_time=True)
+    from leqd.config.load import load
+
+    config = load(config_path)
+    from leqd.service.daemon import serve
+
+    serve(config, partial(load, config_path), signals)

@@ -1,0 +1,93 @@
+import json
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from leqd.cli.columns import echo_columns, echo_notes, figure
+from leqd.cli.common import config_argument
+
+if TYPE_CHECKING:
+    from leqd.config.schema import Config
+
+
+@click.command("status")
+@config_argument
+def command(config_path: Path) -> None:
+    """Show whether the daemon runs, each terminal's level and state, and what is wrong.
+
+    Without a running daemon it shows what the store holds. Scripts should ask /api/status or /healthz instead.
+    """
+    from leqd.config.load import load
+    from leqd.store.lock import running_daemon
+
+    config = load(config_path, need_secrets=False)
+    daemon = running_daemon(config.state_dir)
+    if daemon and (status := _ask(daemon.url)):
+        click.echo(f"leqd {status['version']} runs as process {daemon.pid}, with its page at {daemon.url}")
+        click.echo(
+            f"{status['samples_stored']:,} samples stored in the {_duration(status['uptime'])} since its start\n"
+        )
+        _show_live(status)
+    else:
+        click.echo(
+            f"leqd runs as process {daemon.pid}, but does not answer over HTTP." if daemon else "leqd is not running."
+        )
+        _show_stored(config)
+
+
+def _ask(url: str | None) -> Any:
+    from urllib.request import ProxyHandler, build_opener
+
+    try:
+        with build_opener(ProxyHandler({})).open(f"{url}/api/status", timeout=5) as answer:
+            return json.load(answer)
+    except (OSError, ValueError):
+        return None
+
+
+def _show_live(status: dict[str, Any]) -> None:
+    rows, notes = [["terminal", "state", "dB", "age", "samples", "refused"]], []
+    for name, each in status["terminals"].items():
+        level = "-" if each["level"] is None else figure(each["level"], ".1f") + "~" * each["estimated"]
+        age = "-" if each["lag"] is None else _duration(max(each["lag"], 0))
+        rows.append([name, each["state"], level, age, f"{each['samples']:,}", f"{sum(each['refused'].values()):,}"])
+        if each["refused"]:
+            notes.append(f"{name} has refused {_counts(each['refused'])}. The last: {each['last_refusal']}")
+    echo_columns(rows)
+    if any(each["estimated"] for each in status["terminals"].values()):
+        notes.append("~ marks an Leq that is estimated from Fast or Slow readings.")
+    notes += [f"{name} has refused {_counts(counts)}; see the log." for name, counts in status["refused"].items()]
+    notes += [f"{name}: {problem}" for name, problem in status["problems"].items()]
+    notes += [f"{name} has {count:,} waiting to be delivered." for name, count in status["backlog"].items() if count]
+    if notes:
+        click.echo()
+        echo_notes(notes)
+
+
+def _show_stored(config: "Config") -> None:
+    from leqd.store import sound, terminals
+    from leqd.store.database import FILE_NAME, Database
+
+    if not (config.state_dir / FILE_NAME).exists():
+        click.echo(f"There is no store in {config.state_dir} yet.")
+        return
+    rows = [["terminal", "stored from", "to"]]
+    with closing(Database.open(config.state_dir)) as db:
+        for terminal in terminals.every(db):
+            extent = sound.extent(db, terminal.number)
+            rows.append([terminal.name, *(map(terminal.site.calendar.iso, extent) if extent else "--")])
+    click.echo()
+    echo_columns(rows)
+
+
+def _counts(counts: dict[str, int]) -> str:
+    return ", ".join(f"{count:,} ({cause})" for cause, count in counts.items())
+
+
+def _duration(seconds: float) -> str:
+    for unit, length in (("d", 86_400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:.0f} {unit}"
+    return f"{seconds:.0f} s"

@@ -1,0 +1,76 @@
+"""How commands open the store, beside a running daemon or without one."""
+
+import os
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from datetime import date
+from pathlib import Path
+from typing import NamedTuple
+
+from leqd.cli.common import say, start_logging
+from leqd.cli.progress import Progress
+from leqd.config.convert import nearest
+from leqd.config.load import load
+from leqd.config.schema import Config
+from leqd.integration.records import Terminal
+from leqd.ledger.clock import Clock
+from leqd.ledger.importing import catch_up, close_until, settle_all
+from leqd.ledger.reading import read
+from leqd.ledger.sites import outdated
+from leqd.store import stale, terminals
+from leqd.store.database import FILE_NAME, Database
+from leqd.store.lock import running_daemon
+from leqd_drivers.errors import InputError
+
+
+class Opened(NamedTuple):
+    config: Config
+    db: Database
+    shared: bool  # with a running daemon
+
+    def terminal(self, name: str) -> Terminal:
+        if terminal := terminals.named(self.db, name):
+            return terminal
+        known = [terminal.name for terminal in terminals.every(self.db)]
+        raise InputError(f"there is no terminal {name!r}; {nearest(name, known)}")
+
+    def settle(self, closing: list[Terminal]) -> None:
+        """Close these terminals' spans as far as the clock says, and bring all records up to date."""
+        until = Clock().milliseconds() - round(self.config.input.close_after * 1000)
+        close_until(self.db, [terminal.number for terminal in closing], until)
+        with Progress("Computing records") as progress:
+            settle_all(self.db, shared=self.shared, tick=progress.tick)
+
+
+@contextmanager
+def opened(config_path: Path, *, create: bool = False) -> Iterator[Opened]:
+    """While a daemon runs, its settings are in force. Otherwise the store is made to follow the file's."""
+    start_logging()
+    config = load(config_path, need_secrets=False)
+    with closing(Database.open(config.state_dir, create=create)) as db:
+        shared = running_daemon(config.state_dir) is not None
+        if not shared and os.access(config.state_dir / FILE_NAME, os.W_OK):
+            catch_up(db, config)
+        elif outdated(db, config):
+            say(f"{config_path} has changed, but the records follow it only once the daemon is reloaded.")
+        yield Opened(config, db, shared)
+
+
+@contextmanager
+def up_to_date(config_path: Path) -> Iterator[Opened]:
+    """One unchanging state of the store, to read."""
+    with opened(config_path) as store:
+        if not store.shared and os.access(store.config.state_dir / FILE_NAME, os.W_OK):
+            store.settle(terminals.every(store.db))
+        with store.db.snapshot():
+            if (work := stale.most_urgent(store.db, stale.Stage.SPANS, stale.Stage.TOTALS)) and not work.live:
+                say("Some records are still being computed; run this again in a moment for the final ones.")
+            yield store
+
+
+def daily_levels(config_path: Path, terminal: str, indicator: str) -> list[tuple[date, float]]:
+    with up_to_date(config_path) as store:
+        found = store.terminal(terminal)
+        field = found.site.whole_day if indicator == "lden" else indicator
+        days = read(store.db, found, "day")
+        return [(date.fromisoformat(day["date"]), day[field]) for day in days if day.get(field) is not None]

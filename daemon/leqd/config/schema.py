@@ -1,0 +1,157 @@
+"""The keys of the configuration file. config.example.yaml explains each, and drivers declare their own."""
+
+import unicodedata
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated
+from urllib.parse import urlsplit
+from zoneinfo import ZoneInfo
+
+import msgspec
+from msgspec import Meta, Struct
+
+from leqd.acoustics.estimators import EstimatorName
+from leqd.config.alerts import Alerts
+from leqd.integration.bounds import Bounds
+from leqd.integration.calendar import ALL_TIME, Periods
+from leqd.integration.site import Fraction, Level, Place, Site
+from leqd_drivers.mqtt.settings import Broker
+from leqd_drivers.source import Device
+
+LONGEST_NAME = 100
+Seconds = Annotated[float, Meta(ge=0, le=86_400)]
+
+
+def name_problem(name: str) -> str | None:
+    """InfluxDB cannot hold a backslash or a line break in a tag, and the rest would make names that look alike."""
+    if not 0 < len(name) <= LONGEST_NAME or name != name.strip():
+        return f"a name has 1 to {LONGEST_NAME} characters, with no space at either end"
+    if "\\" in name or any(unicodedata.category(character) in ("Cc", "Cs", "Zl", "Zp") for character in name):
+        return "InfluxDB cannot hold a name with a backslash or a control character; choose another"
+    return None
+
+
+class Input(Struct, frozen=True, kw_only=True):
+    plausible: tuple[Level, Level] = (10.0, 160.0)
+    future_tolerance: Seconds = 120.0
+    close_after: Seconds = 90.0
+    silent_after: Seconds = 300.0
+    stuck_after: Seconds = 300.0
+
+    def __post_init__(self) -> None:
+        if self.plausible[0] >= self.plausible[1]:
+            raise ValueError("`plausible` is [lowest, highest]; put the lower level first")
+
+
+class Retention(Struct, frozen=True, kw_only=True):
+    samples_days: Annotated[float, Meta(ge=1, le=36_500)] = 30.0
+    years: Annotated[int, Meta(ge=1, le=200)] | None = None
+
+
+class Http(Struct, frozen=True, kw_only=True):
+    listen: str | None = "127.0.0.1:8780"
+
+    def __post_init__(self) -> None:
+        self.address()
+
+    def address(self) -> tuple[str, int] | None:
+        if self.listen is None:
+            return None
+        host, _, port = self.listen.rpartition(":")
+        if not (host and port.isdecimal() and int(port) < 65_536):
+            raise ValueError(f"`listen` is an address and a port, like 127.0.0.1:8780, or null; not {self.listen!r}")
+        return host.strip("[]"), int(port)
+
+
+class Influx(Struct, frozen=True, kw_only=True):
+    url: str
+    bucket: Annotated[str, Meta(min_length=1)]
+    org: str | None = None
+    token: str | None = None
+    username: str | None = None
+    password: str | None = None
+    ca_file: Path | None = None
+    live_interval: Annotated[float, Meta(ge=1, le=3600)] | None = None
+
+    def __post_init__(self) -> None:
+        try:
+            parts = urlsplit(self.url)
+            usable = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+        except ValueError:
+            usable = False
+        if not usable or "@" in self.url or "?" in self.url:
+            raise ValueError(
+                "`url` is like http://127.0.0.1:8086; a login goes in `token`, or `username` and `password`"
+            )
+        if self.token and self.username:
+            raise ValueError("give either `token` or `username` and `password`, not both")
+        if self.password and not self.username:
+            raise ValueError("`password` is of no use without `username`; add it")
+        if self.token and not (self.token.isascii() and self.token.isprintable()):
+            raise ValueError("`token` holds a line break or a character that no token has; copy it again")
+
+    def __repr__(self) -> str:
+        return f"Influx({self.url!r}, {self.bucket!r})"
+
+
+class TerminalEntry(Place, frozen=True, kw_only=True):
+    device: Device
+    calibration: Annotated[float, Meta(ge=-200, le=200)] = 0.0
+    description: str | None = None
+    instrument: str | None = None
+
+    @property
+    def fleet_size(self) -> int | None:
+        """How many terminals its topic pattern admits, or None if it is one terminal."""
+        settings = self.device.settings
+        return getattr(settings, "max_terminals", None) if getattr(settings, "is_fleet", False) else None
+
+
+class Config(Struct, frozen=True, kw_only=True, dict=True):
+    terminals: dict[str, TerminalEntry]
+    wind: dict[str, Device] = {}
+    state_dir: Path = Path("state")
+    timezone: str | None = None
+    periods: Periods = Periods()
+    min_coverage: Fraction = 0.75
+    coverage_factor: Annotated[float, Meta(gt=0, le=10)] = 2.0
+    estimators: tuple[EstimatorName, ...] = ()
+    input: Input = Input()
+    retention: Retention = Retention()
+    http: Http = Http()
+    mqtt: Broker = Broker()
+    influxdb: Influx | None = None
+    alerts: Alerts = msgspec.field(default_factory=Alerts)
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.timezone or "UTC")
+
+    @property
+    def single_terminals(self) -> list[str]:
+        return [name for name, entry in self.terminals.items() if entry.fleet_size is None]
+
+    def live_bounds(self, now: float) -> Bounds:
+        """Live samples may be late by as long as raw ones are kept, and last an hour by a device's own clock."""
+        earliest = max(now - self.retention.samples_days * 86_400, ALL_TIME.start / 1000)
+        return Bounds(*self.input.plausible, earliest, now + self.input.future_tolerance, 3600 * 1.05)
+
+    @cached_property
+    def sites(self) -> dict[str, Site]:
+        return {
+            name: Site(
+                **{field: getattr(entry, field) for field in Place.__struct_fields__},
+                timezone=self.zone.key,
+                periods=self.periods,
+                min_coverage=self.min_coverage,
+                coverage_factor=self.coverage_factor,
+                estimators=self.estimators,
+            )
+            for name, entry in self.terminals.items()
+        }
+
+    def entry_for(self, name: str, known_as: str) -> str | None:
+        """The entry that configures a stored terminal: its own, else the fleet that admitted it."""
+        if name in self.terminals and self.terminals[name].fleet_size is None:
+            return name
+        return known_as if known_as in self.terminals and self.terminals[known_as].fleet_size else None

@@ -1,0 +1,143 @@
+"""Local time: hours, periods, dates, months and years as half-open ranges of Unix milliseconds.
+
+Every zone in use is a whole number of quarter-hours from UTC, so quarter-hours need no zone and fit into all the rest.
+"""
+
+import re
+from datetime import date, datetime, time, timedelta
+from functools import cache, lru_cache
+from itertools import pairwise
+from typing import Annotated, Literal, NamedTuple
+from zoneinfo import ZoneInfo
+
+import msgspec
+
+QUARTER = 900_000
+HOUR = 4 * QUARTER
+DAY = 24 * HOUR
+ONE_DAY = timedelta(days=1)
+
+Penalty = Annotated[float, msgspec.Meta(ge=0, le=30)]
+
+
+class Penalties(msgspec.Struct, frozen=True, kw_only=True):
+    evening: Penalty = 5.0
+    night: Penalty = 10.0
+
+
+class Periods(msgspec.Struct, frozen=True, kw_only=True):
+    """When each period starts on the local clock. Without an evening, the indicator is Ldn instead of Lden."""
+
+    day: str = "07:00"
+    evening: str | None = "19:00"
+    night: str = "23:00"
+    night_date: Literal["start", "end"] = "start"
+    penalties: Penalties = Penalties()
+
+    def __post_init__(self) -> None:
+        if min(self.hours().values()) <= 0:
+            raise ValueError("day, evening and night must start in that order, at different times")
+
+    def starts(self) -> dict[str, timedelta]:
+        """From the midnight before the day, so a night that starts after midnight lies beyond 24 h."""
+        day = _clock(self.day)
+        given = {"day": self.day, "evening": self.evening, "night": self.night}
+        return {name: day + (_clock(text) - day) % ONE_DAY for name, text in given.items() if text is not None}
+
+    def hours(self) -> dict[str, float]:
+        """The nominal lengths, which weight Lden also on the days when the clock changes."""
+        starts = self.starts()
+        edges = pairwise([*starts.values(), starts["day"] + ONE_DAY])
+        return {name: (end - start) / timedelta(hours=1) for name, (start, end) in zip(starts, edges, strict=True)}
+
+
+def _clock(text: str) -> timedelta:
+    match = re.fullmatch(r"([01]?\d|2[0-4])(?::(00|15|30|45)(?::00)?)?", text)
+    if not match:
+        raise ValueError(f"{text!r} is not a time of day on a quarter-hour; write it like 07:00 or 22:30")
+    return timedelta(hours=int(match[1]) % 24, minutes=int(match[2] or 0))
+
+
+class Range(NamedTuple):
+    start: int
+    end: int
+
+    @property
+    def length(self) -> int:
+        return self.end - self.start
+
+    def overlaps(self, other: "Range") -> bool:
+        return self.start < other.end and other.start < self.end
+
+
+ALL_TIME = Range(315_532_800_000, 7_258_118_400_000)  # 1980 to 2200; an earlier time is a clock that was never set
+
+
+class Period(NamedTuple):
+    name: str
+    date: date
+    range: Range
+
+
+def floor_quarter(instant: int) -> int:
+    return instant - instant % QUARTER
+
+
+class Calendar:
+    """Terminals share one, and all ask about the same few instants, hence the caches."""
+
+    def __init__(self, zone: ZoneInfo, periods: Periods) -> None:
+        self.zone = zone
+        self._starts = list(periods.starts().items())
+        if periods.night_date == "end":
+            self._starts.insert(0, ("night", self._starts.pop()[1] - ONE_DAY))
+        self.periods_of = lru_cache(64)(self._periods_of)
+        self.period_at = lru_cache(256)(self._period_at)
+        self.hour_at = lru_cache(256)(self._hour_at)
+        self.iso = lru_cache(256)(self._iso)
+
+    def local(self, instant: int) -> datetime:
+        return datetime.fromtimestamp(instant / 1000, self.zone)
+
+    def dates(self, first: date, last: date) -> Range:
+        """From the first period of one date to the end of another's last."""
+        return Range(self.periods_of(first)[0].range.start, self.periods_of(last)[-1].range.end)
+
+    def month_of(self, day: date) -> Range:
+        following = date(day.year + day.month // 12, day.month % 12 + 1, 1)
+        return self.dates(day.replace(day=1), following - ONE_DAY)
+
+    def year_of(self, day: date) -> Range:
+        return self.dates(date(day.year, 1, 1), date(day.year, 12, 31))
+
+    def _iso(self, instant: int) -> str:
+        return self.local(instant).isoformat(timespec="milliseconds" if instant % 1000 else "seconds")
+
+    def _periods_of(self, day: date) -> tuple[Period, ...]:
+        midnight = datetime.combine(day, time(), self.zone)
+        offsets = [offset for _, offset in self._starts] + [self._starts[0][1] + ONE_DAY]
+        edges = [round((midnight + offset).timestamp() * 1000) for offset in offsets]  # adds on the local clock
+        ranges = map(Range._make, pairwise(edges))
+        return tuple(Period(name, day, span) for (name, _), span in zip(self._starts, ranges, strict=True))
+
+    def _period_at(self, instant: int) -> Period:
+        day = self.local(instant).date() - ONE_DAY
+        while True:
+            for period in self.periods_of(day):
+                if instant < period.range.end:
+                    return period
+            day += ONE_DAY
+
+    def _hour_at(self, instant: int) -> Range:
+        start = floor_quarter(instant)
+        end = start + QUARTER
+        while self.local(start).minute >= 15:
+            start -= QUARTER
+        while self.local(end).minute >= 15:
+            end += QUARTER
+        return Range(start, end)
+
+
+@cache
+def calendar_for(timezone: str, periods: Periods) -> Calendar:
+    return Calendar(ZoneInfo(timezone), periods)

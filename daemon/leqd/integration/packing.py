@@ -1,0 +1,85 @@
+"""Whole numbers and raw samples as few bytes, without loss. These layouts are part of the store's format."""
+
+import zlib
+
+import numpy as np
+from numpy.typing import NDArray
+
+from leqd.integration.jit import kernel, reads
+from leqd.integration.sample import SAMPLE, SampleArray
+
+
+@kernel(reads(np.int64))
+def pack(numbers: NDArray[np.int64]) -> NDArray[np.uint8]:
+    """Zigzag varints: the sign in the lowest bit, then seven bits a byte, low bits first."""
+    packed = np.empty(10 * len(numbers), np.uint8)
+    size = 0
+    for number in numbers:
+        rest = (number << 1) ^ (number >> 63)
+        while rest > 127:
+            packed[size] = rest & 127 | 128
+            rest >>= 7
+            size += 1
+        packed[size] = rest
+        size += 1
+    return packed[:size]
+
+
+@kernel(reads(np.uint8))
+def unpack(packed: NDArray[np.uint8]) -> NDArray[np.int64]:
+    numbers = np.empty(len(packed), np.int64)
+    count = zigzag = shift = 0
+    for byte in packed:
+        zigzag |= (byte & 127) << shift
+        shift += 7
+        if byte < 128:
+            numbers[count] = (zigzag >> 1) ^ -(zigzag & 1)
+            count += 1
+            zigzag = shift = 0
+    return numbers[:count]
+
+
+@kernel(reads(np.int64))
+def common_divisor(numbers: NDArray[np.int64]) -> int:
+    divisor = 0
+    for number in numbers:
+        rest = abs(number)
+        while rest:
+            divisor, rest = rest, divisor % rest
+        if divisor == 1:
+            break
+    return max(divisor, 1)
+
+
+@kernel(reads(SAMPLE))
+def _differences(samples: SampleArray) -> NDArray[np.int64]:
+    """The first level and the levels' resolution, then four columns that are nearly all zeros or small."""
+    numbers = np.empty(2 + 4 * len(samples), np.int64)
+    columns = numbers[2:].reshape(4, len(samples))
+    gaps, durations, marks, steps = columns[0], columns[1], columns[2], columns[3]
+    end, duration, level = 0, 0, samples[0]["level"]
+    for i, sample in enumerate(samples):
+        gaps[i], durations[i], steps[i] = sample["start"] - end, sample["duration"] - duration, sample["level"] - level
+        marks[i] = (sample["grain"] - 1) << 8 | sample["flags"]
+        end, duration, level = sample["start"] + sample["duration"], sample["duration"], sample["level"]
+    numbers[0], numbers[1] = samples[0]["level"], common_divisor(steps)
+    for i in range(len(samples)):
+        steps[i] //= numbers[1]
+    return numbers
+
+
+def pack_samples(samples: SampleArray) -> bytes:
+    # Level steps are noise: matching longer strings finds nothing, and only costs time.
+    deflate = zlib.compressobj(strategy=zlib.Z_RLE)
+    return deflate.compress(pack(_differences(samples)).data) + deflate.flush()
+
+
+def unpack_samples(block: bytes) -> SampleArray:
+    numbers = unpack(np.frombuffer(zlib.decompress(block), np.uint8))
+    gaps, durations, marks, steps = numbers[2:].reshape(4, -1)
+    samples = np.zeros(len(gaps), SAMPLE)
+    samples["duration"] = np.cumsum(durations)
+    samples["start"] = np.cumsum(gaps + samples["duration"]) - samples["duration"]
+    samples["level"] = numbers[0] + numbers[1] * np.cumsum(steps)
+    samples["flags"], samples["grain"] = marks & 255, (marks >> 8) + 1
+    return samples

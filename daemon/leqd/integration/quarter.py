@@ -1,0 +1,157 @@
+"""Integrates samples into quarter-hours, of which every longer span is made.
+
+Invariants: a sample across a boundary is split by time, and an instant is counted once, for the first sample to
+claim it. A quarter-hour remembers which instants are taken, so that this still holds when its raw samples are gone.
+"""
+
+from collections.abc import Iterable, Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from leqd.integration.calendar import QUARTER, Range
+from leqd.integration.histogram import histogram_of
+from leqd.integration.jit import kernel, reads
+from leqd.integration.packing import pack, unpack
+from leqd.integration.sample import CONTINUED, ESTIMATED, OVERLOAD, SAMPLE, UNDER_RANGE, SampleArray, energy_at
+from leqd.integration.summary import Summary
+
+_Totals = tuple[float, int, int, int, int, int, int, int, int]
+
+
+class Integrated(NamedTuple):
+    counted: SampleArray  # the pieces of the samples that were not taken yet
+    summary: Summary  # of those pieces
+    taken: bytes  # the lengths of the quarter-hour's free and taken stretches in turn, packed
+
+
+def by_quarter(samples: SampleArray) -> Iterator[tuple[int, SampleArray]]:
+    """Each quarter-hour's start and its pieces of one terminal's samples, in their order of arrival."""
+    pieces, quarters = _split(samples)
+    if (quarters[1:] < quarters[:-1]).any():
+        order = np.argsort(quarters, kind="stable")
+        pieces, quarters = pieces[order], quarters[order]
+    firsts = np.flatnonzero(np.diff(quarters, prepend=-1))
+    for quarter, (first, last) in zip(
+        quarters[firsts].tolist(), pairwise([*firsts.tolist(), len(pieces)]), strict=True
+    ):
+        yield quarter * QUARTER, pieces[first:last]
+
+
+def integrate(pieces: SampleArray, taken: bytes = b"") -> Integrated:
+    """Add pieces that lie in one quarter-hour to it."""
+    counted, totals, histogram, now_taken = _integrate(pieces, np.frombuffer(taken, np.uint8))
+    return Integrated(counted, Summary(*totals, histogram.tobytes()), now_taken.tobytes())
+
+
+def taken_by(ranges: Iterable[Range], quarter: int) -> bytes:
+    """`ranges`, which may overlap, as the taken stretches of the quarter-hour that starts at `quarter`."""
+    clipped = [(max(start, quarter), min(end, quarter + QUARTER)) for start, end in ranges]
+    return integrate(np.array([(start, end - start, 0, 0, 0, 1) for start, end in clipped], SAMPLE)).taken
+
+
+def taken_extent(taken: bytes, quarter: int) -> Range:
+    """From the first instant measured in a quarter-hour to the last."""
+    lengths = unpack(np.frombuffer(taken, np.uint8))
+    return Range(quarter + int(lengths[0]), quarter + int(lengths.sum()))
+
+
+@kernel(reads(SAMPLE))
+def _split(samples: SampleArray) -> tuple[SampleArray, NDArray[np.int64]]:
+    count = 0
+    for sample in samples:
+        count += (sample["start"] + sample["duration"] - 1) // QUARTER - sample["start"] // QUARTER + 1
+    pieces, quarters = np.empty(count, SAMPLE), np.empty(count, np.int64)
+    count = 0
+    for sample in samples:
+        start, end = sample["start"], sample["start"] + sample["duration"]
+        while start < end:
+            quarters[count] = start // QUARTER
+            stop = min(end, (quarters[count] + 1) * QUARTER)
+            pieces[count] = sample
+            piece = pieces[count]
+            piece["start"], piece["duration"] = start, stop - start
+            if start != sample["start"]:
+                piece["flags"] |= CONTINUED
+            start, count = stop, count + 1
+    return pieces, quarters
+
+
+@kernel(reads(SAMPLE), reads(np.int64))
+def _claim(pieces: SampleArray, taken: NDArray[np.int64]) -> tuple[SampleArray, NDArray[np.int64]]:
+    """What is free of each piece, in turn. `taken` holds the start and end of each taken stretch, ascending."""
+    size = len(taken)
+    edges = np.empty(size + 2 * len(pieces), np.int64)
+    for i in range(size):
+        edges[i] = taken[i]
+    counted = np.empty(size // 2 + 2 * len(pieces), SAMPLE)
+    count = 0
+    for piece in pieces:
+        start, end = piece["start"], piece["start"] + piece["duration"]
+        if size and start == edges[size - 1]:  # the usual case: right after the one before
+            counted[count] = piece
+            count += 1
+            edges[size - 1] = end
+            continue
+
+        # The stretches from `first` up to `after` touch the piece, and become one with it.
+        after = size
+        while after and edges[after - 2] > end:
+            after -= 2
+        first = after
+        while first and edges[first - 1] >= start:
+            first -= 2
+
+        free_from, flags = start, piece["flags"]
+        for stretch in range(first, after + 2, 2):
+            free_to = edges[stretch] if stretch < after else end
+            if free_from < free_to:
+                counted[count] = piece
+                part = counted[count]
+                part["start"], part["duration"], part["flags"] = free_from, free_to - free_from, flags
+                count, flags = count + 1, flags | CONTINUED
+            if stretch < after:
+                free_from = edges[stretch + 1]
+
+        if first < after:
+            start, end = min(start, edges[first]), max(end, edges[after - 1])
+        tail = edges[after:size].copy()
+        edges[first], edges[first + 1] = start, end
+        size = first + 2 + len(tail)
+        for i, edge in enumerate(tail):
+            edges[first + 2 + i] = edge
+    return counted[:count], edges[:size]
+
+
+@kernel(reads(SAMPLE))
+def _totals(samples: SampleArray) -> _Totals:
+    """The fields of a Summary, but for the histogram."""
+    exposure, lowest, highest, grain = 0.0, 2**31, -(2**31), 255
+    measured = count = overload = under_range = estimated = 0
+    for sample in samples:
+        duration, level, flags = sample["duration"], sample["level"], sample["flags"]
+        exposure += duration * energy_at(level)
+        measured += duration
+        lowest, highest, grain = min(lowest, level), max(highest, level), min(grain, sample["grain"])
+        count += 0 if flags & CONTINUED else 1
+        overload += duration if flags & OVERLOAD else 0
+        under_range += duration if flags & UNDER_RANGE else 0
+        estimated += duration if flags & ESTIMATED else 0
+    return exposure / 1000, measured, count, lowest, highest, overload, under_range, estimated, grain
+
+
+@kernel(reads(SAMPLE), reads(np.uint8))
+def _integrate(
+    pieces: SampleArray, taken: NDArray[np.uint8]
+) -> tuple[SampleArray, _Totals, NDArray[np.uint8], NDArray[np.uint8]]:
+    quarter = pieces[0]["start"] // QUARTER * QUARTER
+    edges = unpack(taken)
+    for i in range(len(edges)):
+        edges[i] += edges[i - 1] if i else quarter
+    counted, edges = _claim(pieces, edges)
+    for i in range(len(edges) - 1, -1, -1):
+        edges[i] -= edges[i - 1] if i else quarter
+    totals = _totals(counted)
+    return counted, totals, histogram_of(counted, totals[3], totals[4]), pack(edges)

@@ -1,0 +1,42 @@
+"""A sample inside leqd. Times are whole milliseconds of Unix time, and levels are whole thousandths of a decibel.
+
+Whole numbers make "the same instant" exact, and let a stored sample come back bit for bit.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from leqd.integration.jit import INTEGER, kernel
+from leqd_drivers.samples import Flag
+
+SAMPLE = np.dtype(
+    [
+        ("start", "<i8"),
+        ("duration", "<i4"),
+        ("level", "<i4"),
+        ("terminal", "<i4"),
+        ("flags", "u1"),
+        ("grain", "u1"),  # the duration as measured, in quarter-hours rounded up: splitting must not hide it
+    ],
+    align=True,
+)
+SampleArray = NDArray[np.void]
+
+PER_DECIBEL = 1000
+OVERLOAD, UNDER_RANGE, ESTIMATED = int(Flag.OVERLOAD), int(Flag.UNDER_RANGE), int(Flag.ESTIMATED)
+CONTINUED = 128  # a further piece of a sample that was split, which must not be counted again
+
+# 10^(L/10) as the product of two small tables, exact for every level from 0 to 262 dB and faster than pow().
+_COARSE = 10 ** (np.arange(512) * 512 / PER_DECIBEL / 10)
+_FINE = 10 ** (np.arange(512) / PER_DECIBEL / 10)
+
+
+@kernel(INTEGER)
+def energy_at(level: int) -> float:
+    energy: float = _COARSE[(level >> 9) & 511] * _FINE[level & 511]
+    return energy
+
+
+def joined(parts: list[SampleArray]) -> SampleArray:
+    """Several arrays as one. Joining their bytes is much faster than numpy's copy, which goes field by field."""
+    return parts[0] if len(parts) == 1 else np.frombuffer(b"".join(part.data for part in parts), SAMPLE)

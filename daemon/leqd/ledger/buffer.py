@@ -1,0 +1,100 @@
+"""The way of a live sample into the store: first the journal, then its terminal's ring, then its quarter-hour.
+
+Invariant: a sample leaves the journal only after its quarter-hour has been committed with it. Entering a sample twice
+changes nothing, so recovery is just pushing the whole journal again.
+"""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from leqd.config.schema import Input
+from leqd.integration.calendar import QUARTER, floor_quarter
+from leqd.integration.ring import NEVER, Rings
+from leqd.ledger.clock import Clock, for_seconds
+from leqd.ledger.entry import close_spans, enter_samples
+from leqd.store import journal, sound, terminals
+from leqd.store.database import Database
+
+MOST_BESIDE = 1_000_000  # samples that may wait beside the rings before no more are taken
+QUIET = 5.0  # seconds without a delivery that show a terminal not to be in the middle of a backlog
+
+
+class Buffer:
+    def __init__(self, db: Database, clock: Clock, settings: Input, capacity: int = 2048) -> None:
+        self._db, self._clock, self.settings = db, clock, settings
+        self.rings = Rings(capacity)
+        for terminal in terminals.every(db):
+            self.open(terminal.number)
+
+    def open(self, terminal: int) -> None:
+        if terminal >= len(self.rings.heads) or not self.rings.head(terminal).in_use:
+            self._empty(terminal)
+
+    def _empty(self, terminal: int) -> None:
+        """Give a terminal an empty ring. Samples stamped by a clock that ran ahead must not make the next look late."""
+        stored = sound.extent(self._db, terminal)
+        self.rings.open(terminal, min(stored.end, self._latest()) if stored else 0, self._clock.monotonic())
+
+    @property
+    def is_full(self) -> bool:
+        return bool(self.rings.heads["beside"].sum() > MOST_BESIDE)
+
+    def recover(self) -> None:
+        """Store what an earlier run left in the journal."""
+        for entry, samples in journal.entries(self._db):
+            self.rings.push(samples, entry, self._clock.monotonic())
+            if self.is_full:
+                self.store_all()
+        self.store_all()
+        self.rings.heads["accepted"] = self.rings.heads["repeats"] = 0
+
+    def due(self) -> list[tuple[int, int]]:
+        """The terminals with a span to close or a closed one to revise, each with the time that it has reached.
+
+        That is its newest sample's. The wall clock takes over only when a terminal has gone quiet.
+        """
+        heads = self.rings.heads
+        reached = np.minimum(heads["end"], self._latest())
+        by_the_clock = self._clock.milliseconds() - round(self.settings.close_after * 1000)
+        quiet = self._clock.monotonic() - heads["arrived"] >= QUIET
+        reached = np.where(quiet, np.maximum(reached, by_the_clock), reached) // QUARTER * QUARTER
+        late = (heads["oldest"] < np.maximum(reached, heads["closed_to"])) | (heads["beside"] > 0)
+        numbers = np.flatnonzero(heads["in_use"] & (late | (reached > heads["reached"])))
+        return list(zip(numbers.tolist(), reached[numbers].tolist(), strict=True))
+
+    def store_all(self) -> None:
+        while waiting := np.flatnonzero(self.rings.heads["oldest"] != NEVER).tolist():
+            self.store(((terminal, 0) for terminal in waiting), for_seconds(0.2))
+
+    def store(self, due: Iterable[tuple[int, int]], enough: Callable[[], bool]) -> int:
+        """Store each terminal's waiting samples and close its spans, in one transaction. Returns how many were done."""
+        db, done = self._db, []
+        with db.transaction():
+            for number, reached in due:
+                done.append((number, reached, *self._store(number, reached)))
+                if enough():
+                    break
+            needed = self.rings.heads["journal_entry"].copy()
+            needed[[each[0] for each in done]] = NEVER
+            journal.drop_before(db, min(int(needed.min()), self.rings.last_entry + 1))
+        for number, reached, closed_to, counted in done:
+            self.rings.mark_stored(number, counted)
+            if self.rings.heads[number]["end"] > self._latest():
+                self._empty(number)
+            head = self.rings.heads[number]
+            head["reached"], head["closed_to"] = reached, closed_to
+        return len(done)
+
+    def _store(self, number: int, reached: int) -> tuple[int, int]:
+        db, now = self._db, self._clock.milliseconds()
+        terminal, counted = terminals.numbered(db, number), 0
+        if len(samples := self.rings.waiting(number)):
+            counted = enter_samples(db, terminal, samples, now, live=True)
+            if terminal.closed_to > self._latest() >= samples["start"].max():  # by a clock that has since gone back
+                terminal = terminal._replace(closed_to=floor_quarter(now))
+                terminals.set_closed_to(db, number, terminal.closed_to)
+        return close_spans(db, terminal, reached, live=True), counted
+
+    def _latest(self) -> int:
+        return self._clock.milliseconds() + round(self.settings.future_tolerance * 1000)

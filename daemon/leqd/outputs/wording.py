@@ -1,0 +1,52 @@
+"""The words with which every output explains a long-term record."""
+
+from leqd.integration.records import Record
+
+INDICATORS = {"lday": "Lday", "levening": "Levening", "lnight": "Lnight", "lden": "Lden", "ldn": "Ldn"}
+OUTLOOK_VERDICTS = {"likely-pass": "likely to pass", "likely-fail": "likely to fail", "open": "still open"}
+TWO_QUESTIONS = (
+    "± U says how well the measured days are known, the instrument included. "
+    "The outlook says where the whole year will end, 95 times in 100, and leaves the instrument's uncertainty out."
+)
+
+
+def indicators_in(record: Record) -> list[str]:
+    """The whole day's comes last."""
+    return ["lday", "lnight", "ldn"] if "ldn" in record else ["lday", "levening", "lnight", "lden"]
+
+
+def notes_on(record: Record) -> list[str]:
+    """What a reader must know before quoting its levels."""
+    names, notes = indicators_in(record), []
+    if missing := [name[1:] for name in names[:-1] if record[name] is None]:
+        notes.append(
+            f"No {' or '.join(missing)} was measured for long enough to count, so {INDICATORS[names[-1]]} is unknown."
+        )
+    if unsure := [INDICATORS[name] for name in names if record[name] is not None and record[f"{name}_u"] is None]:
+        notes.append(f"The uncertainty of {', '.join(unsure)} is unknown until a window holds two measurements.")
+    if correction := record["position_correction"]:
+        notes.append(f"The indicators include {correction:+.1f} dB for the microphone's position.")
+    for name in names[:-1]:
+        if record[f"{name}_upper_bound"]:
+            notes.append(f"{INDICATORS[name]} is within 3 dB of the residual sound, so it is only an upper bound.")
+        elif correction := record[f"{name}_residual_correction"]:
+            notes.append(f"{INDICATORS[name]} includes {correction:+.1f} dB for residual sound.")
+    if empty := [f"{row['period']} {row['window']}" for row in record["windows"] if not row["n"]]:
+        notes.append(f"These windows have a share but no data, so the others stand in for them: {', '.join(empty)}.")
+    if hours := record["excluded_seconds"] / 3600:
+        notes.append(f"{hours:.2f} h of measurements are excluded.")
+    return notes
+
+
+def outlook_of(record: Record) -> list[str]:
+    """One sentence for each indicator that has an annual outlook."""
+    sentences = []
+    for name in reversed(INDICATORS):
+        if (best := record.get(f"{name}_outlook_best")) is not None:
+            low, high, days, verdict = (record[f"{name}_outlook_{key}"] for key in ("low", "high", "days", "verdict"))
+            standing = f"; against its limit, it is {OUTLOOK_VERDICTS[verdict]}" if verdict else ""
+            sentences.append(
+                f"Outlook from {days} days: the year's {INDICATORS[name]} ends between {low:.1f} and {high:.1f} dB, "
+                f"around {best:.1f}{standing}."
+            )
+    return sentences

@@ -1,0 +1,125 @@
+"""Takes deliveries in: admits their samples, commits them to the journal, and only then acknowledges."""
+
+from collections import defaultdict, deque
+from collections.abc import Sequence
+from itertools import accumulate
+
+import numpy as np
+from numpy.typing import NDArray
+
+from leqd.integration.admission import admit
+from leqd.integration.bounds import FUTURE, Bounds, refusals, wind_refusal
+from leqd.ledger.entry import enter_wind
+from leqd.outputs.live import Live
+from leqd.store import journal
+from leqd.store.database import Database
+from leqd_drivers.samples import Refusal, Samples, Wind
+from leqd_drivers.source import Delivery, Origin
+
+_MOST_HELD = 1_000_000  # samples; a delivery counts as 30 more
+_NOBODY = -1
+
+
+class Intake:
+    def __init__(self, db: Database, live: Live) -> None:
+        self._db, self._live = db, live
+        self._held: deque[tuple[float, Delivery]] = deque()
+        self._held_size = 0
+
+    def take(self, deliveries: Sequence[Delivery]) -> None:
+        """If this raises, nothing was acknowledged or counted, and it can be called again with the same deliveries."""
+        live = self._live
+        bounds = live.config.live_bounds(live.clock.wall())
+        batch = _joined(deliveries)
+        numbers = self._numbers(batch.origins)[batch.origin]
+        strangers = batch.origin[numbers == _NOBODY]
+        if len(strangers):
+            batch, numbers = _rows(batch, numbers != _NOBODY), numbers[numbers != _NOBODY]
+        samples, outcomes = admit(batch.samples, numbers, live.roster.calibrations, bounds)
+
+        refused: list[tuple[str, Refusal]] = []
+        winds: defaultdict[str, list[Wind]] = defaultdict(list)
+        for name, wind in batch.wind:
+            if refusal := wind_refusal(wind, bounds):
+                refused.append((name, refusal))
+            else:
+                winds[name].append(wind)
+
+        if len(samples) or winds:
+            with self._db.transaction():
+                entry = journal.append(self._db, samples) if len(samples) else None
+                for name, readings in winds.items():
+                    enter_wind(self._db, name, readings, live.clock.milliseconds(), live=True)
+            if entry:
+                live.rings.push(samples, entry, live.clock.monotonic())
+        for delivery in deliveries:
+            if delivery.committed:
+                delivery.committed()
+
+        if len(strangers):
+            refused += self._turned_away(batch.origins, strangers)
+        if len(samples) < len(outcomes):
+            refused += _refused(batch, outcomes, bounds)
+            self._hold(_rows(batch, outcomes == FUTURE))
+        for name, refusal in refused:
+            live.health.refuse(name, refusal)
+
+    def after_step(self, step: float) -> list[Delivery]:
+        """Samples that looked to be from the future only because this machine's clock was behind by `step`."""
+        tolerance = self._live.config.input.future_tolerance
+        found = [
+            _rows(held, held.samples.start + held.samples.duration <= arrived + step + tolerance)
+            for arrived, held in self._held
+        ]
+        self._held.clear()
+        self._held_size = 0
+        return [delivery for delivery in found if len(delivery.origin)]
+
+    def _numbers(self, origins: Sequence[Origin]) -> NDArray[np.int32]:
+        roster = self._live.roster
+        if newcomers := [origin for origin in origins if origin not in roster.numbers]:
+            roster.admit(newcomers)
+        return np.array([roster.numbers.get(origin, _NOBODY) for origin in origins], np.int32)
+
+    def _turned_away(self, origins: Sequence[Origin], strangers: NDArray[np.int32]) -> list[tuple[str, Refusal]]:
+        """Counted under the fleet, since the senders' names are without number."""
+        return [
+            (origins[index].entry, refusal._replace(amount=int(count)))
+            for index, count in zip(*np.unique(strangers, return_counts=True), strict=True)
+            if (refusal := self._live.roster.refusal(origins[index]))
+        ]
+
+    def _hold(self, future: Delivery) -> None:
+        if len(future.origin):
+            used, origin = np.unique(future.origin, return_inverse=True)
+            held = Delivery([future.origins[index] for index in used], origin.astype(np.int32), future.samples)
+            self._held.append((self._live.clock.wall(), held))
+            self._held_size += len(origin) + 30
+            while self._held_size > _MOST_HELD:
+                self._held_size -= len(self._held.popleft()[1].origin) + 30
+
+
+def _joined(deliveries: Sequence[Delivery]) -> Delivery:
+    if len(deliveries) == 1:
+        return deliveries[0]
+    offsets = accumulate((len(delivery.origins) for delivery in deliveries), initial=0)
+    return Delivery(
+        [origin for delivery in deliveries for origin in delivery.origins],
+        np.concatenate([delivery.origin + offset for delivery, offset in zip(deliveries, offsets, strict=False)]),
+        Samples._make(map(np.concatenate, zip(*(delivery.samples for delivery in deliveries), strict=True))),
+        [reading for delivery in deliveries for reading in delivery.wind],
+    )
+
+
+def _rows(batch: Delivery, chosen: NDArray[np.bool_]) -> Delivery:
+    return Delivery(batch.origins, batch.origin[chosen], batch.samples.rows(chosen), batch.wind)
+
+
+def _refused(batch: Delivery, outcomes: NDArray[np.uint8], bounds: Bounds) -> list[tuple[str, Refusal]]:
+    bad = np.flatnonzero(outcomes)
+    bad = bad[np.argsort(batch.origin[bad], kind="stable")]
+    return [
+        (batch.origins[batch.origin[rows[0]]].name, refusal)
+        for rows in np.split(bad, np.flatnonzero(np.diff(batch.origin[bad])) + 1)
+        for refusal in refusals(batch.samples.rows(rows), outcomes[rows], bounds)
+    ]

@@ -1,0 +1,96 @@
+"""The daemon's one writing loop: take samples in, close what is due, and settle what that makes stale.
+
+Taking in always comes first. The rest is done in slices, so that a thousand periods can close while samples arrive.
+"""
+
+import logging
+import time
+from collections.abc import Callable
+
+from leqd.config.schema import Config
+from leqd.ledger.buffer import Buffer
+from leqd.ledger.clock import Clock
+from leqd.ledger.expiry import expire
+from leqd.ledger.roster import Roster
+from leqd.ledger.settle import settle
+from leqd.ledger.sites import adopt
+from leqd.outputs.health import Health
+from leqd.outputs.live import Live
+from leqd.service.inbox import Inbox
+from leqd.service.intake import Intake
+from leqd.store.database import Database
+
+log = logging.getLogger(__name__)
+
+SWEEP_INTERVAL = 0.5
+_EXPIRY_INTERVAL = 600.0
+_SHORTEST_SLICE, _LONGEST_SLICE = 0.005, 0.2
+
+
+class Pipeline:
+    def __init__(self, db: Database, config: Config, clock: Clock) -> None:
+        self._db, self._clock = db, clock
+        health = Health()
+        self.inbox = Inbox(health)
+        adopt(db, config)
+        self._buffer = Buffer(db, clock, config.input)
+        self._buffer.recover()
+        roster = Roster(db, config, self._buffer.open)
+        self.live = Live(config, clock, health, self._buffer.rings, roster, clock.monotonic())
+        self._intake = Intake(db, self.live)
+        self._due: list[tuple[int, int]] = []
+        self._next_sweep = self._next_expiry = clock.monotonic()
+        self._settling = True
+
+    def reconfigure(self, config: Config) -> None:
+        adopt(self._db, config)
+        roster = Roster(self._db, config, self._buffer.open)
+        self._buffer.settings, self.live.config, self.live.roster = config.input, config, roster
+
+    def turn(self) -> bool:
+        """One round. Returns whether there is more to do at once. After an error, call it again."""
+        if self.inbox.is_due() and not self._buffer.is_full:
+            self.take_in()
+        now = self._clock.monotonic()
+        if now >= self._next_sweep and not self._due:
+            self._next_sweep, self._settling = now + SWEEP_INTERVAL, True
+            self._notice_clock_step()
+            self._due = self._buffer.due()
+
+        if self._due:
+            del self._due[: self._buffer.store(self._due, self._slice())]
+        if self._settling:
+            self._settling = settle(self._db, self._slice()) or bool(self._due)
+        elif now >= self._next_expiry and not expire(self._db, self.live.config.retention, self._clock.milliseconds()):
+            self._next_expiry = now + _EXPIRY_INTERVAL
+        self.live.turned = now
+        return self._settling or now >= self._next_expiry
+
+    def take_in(self) -> None:
+        deliveries, stored = self.inbox.peek(), 0
+        try:
+            if deliveries:
+                self._intake.take(deliveries)
+            stored = len(deliveries)
+        finally:
+            self.inbox.done(stored)
+
+    def finish(self) -> None:
+        """Leave nothing in the journal, so that exports are whole while the daemon is stopped."""
+        self.take_in()
+        self._buffer.store_all()
+
+    def _slice(self) -> Callable[[], bool]:
+        started = time.monotonic()
+        return lambda: time.monotonic() - started > (_SHORTEST_SLICE if self.inbox.is_due() else _LONGEST_SLICE)
+
+    def _notice_clock_step(self) -> None:
+        if not (step := self._clock.step()):
+            return
+        log.warning(
+            "the clock was stepped by %+.0f s. Samples that this machine stamped before keep the old clock's times; "
+            "`leqd exclude` can take them out",
+            step,
+        )
+        for delivery in self._intake.after_step(step):
+            self.inbox.deliver(delivery)

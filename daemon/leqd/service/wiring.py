@@ -1,0 +1,49 @@
+"""Which sources and outputs a configuration asks for."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+
+from leqd.config.schema import Config
+from leqd.ledger.appraise import appraise
+from leqd.outputs.live import Live
+from leqd.outputs.web.server import WebServer
+from leqd.service.workers import Crew, Step
+from leqd.store import stale
+from leqd.store.database import Database
+from leqd.store.stale import Stage
+from leqd_drivers.errors import InputError
+
+
+@contextmanager
+def outputs(config: Config, live: Live) -> Iterator[str | None]:
+    """Run everything that reads the results. Gives the address of the page."""
+    crew = Crew(live.health)
+    with ExitStack() as running:
+        address = config.http.address()
+        url = running.enter_context(closing(_server(address, live))).url if address else None
+        steps: dict[str, Step] = {"appraisal": _appraise}
+        if config.influxdb:
+            from leqd.outputs.influx.pulse import Pulse
+            from leqd.outputs.influx.sender import Sender
+
+            steps["influxdb"] = running.enter_context(closing(Sender(config.influxdb, live.health))).step
+            steps["pulse"] = running.enter_context(closing(Pulse(config.influxdb, live))).step
+        running.callback(crew.stop)
+        for name, step in steps.items():
+            crew.repeat(name, step, config.state_dir)
+        yield url
+
+
+def _server(address: tuple[str, int], live: Live) -> WebServer:
+    try:
+        return WebServer(address, live)
+    except OSError as error:
+        raise InputError(
+            f"cannot listen on {address[0]}:{address[1]}: {error.strerror}; choose another `http.listen`"
+        ) from None
+
+
+def _appraise(db: Database) -> float:
+    """It can wait, so it gives way to a close that is under way."""
+    closing_now = (work := stale.most_urgent(db, Stage.SPANS, Stage.TOTALS)) and work.live
+    return 0.002 if not closing_now and appraise(db) else 1.0

@@ -1,0 +1,134 @@
+"""A connection to the store. Each thread has its own, and other processes may have theirs at the same time."""
+
+import os
+import sqlite3
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any, Self
+
+from leqd.store.schema import APPLICATION_ID, MIGRATIONS
+from leqd_drivers.errors import InputError
+
+FILE_NAME = "leqd.sqlite"
+_PATIENCE = 30.0  # seconds to wait for another writer
+
+
+class Database(sqlite3.Connection):
+    commits = 0  # that changed something
+
+    @classmethod
+    def open(cls, state_dir: Path, *, create: bool = False) -> Self:
+        path = state_dir / FILE_NAME
+        if create:
+            state_dir.mkdir(parents=True, exist_ok=True)
+        elif not path.exists():
+            raise InputError(f"there is no store in {state_dir} yet; `leqd run` or `leqd import` makes it")
+        return cls._prepared(str(path))
+
+    @classmethod
+    def temporary(cls) -> Self:
+        return cls._prepared("")
+
+    @classmethod
+    def _prepared(cls, path: str) -> Self:
+        try:
+            database = cls(path, timeout=_PATIENCE, isolation_level=None, cached_statements=256)
+        except sqlite3.OperationalError as error:
+            raise OSError(f"cannot open {path} ({error}); run as the user who owns it") from None
+        try:
+            database._migrate(path)
+        except BaseException:
+            database.close()
+            raise
+        return database
+
+    def _migrate(self, path: str) -> None:
+        try:
+            with self.snapshot():
+                version, application = self.value("PRAGMA user_version"), self.value("PRAGMA application_id")
+                foreign = application != APPLICATION_ID and self.value("SELECT count(*) FROM sqlite_master")
+        except sqlite3.OperationalError as error:
+            raise OSError(
+                f"cannot read {path} ({error}); check the free space, and run as the user who owns it"
+            ) from None
+        except sqlite3.DatabaseError as error:
+            raise InputError(f"{path} is damaged ({error}); move it away and restore a backup") from None
+        if foreign:
+            raise InputError(f"{path} is not a leqd store; choose another state_dir")
+        if version > len(MIGRATIONS):
+            raise InputError(
+                f"{path} has format {version}, from a newer leqd; this one knows up to {len(MIGRATIONS)}. "
+                "Upgrade leqd. The store was not touched"
+            )
+        self.execute("PRAGMA journal_mode = WAL")
+        self.execute("PRAGMA synchronous = FULL")  # a commit is acknowledged, so it must outlive a power cut
+        self.execute("PRAGMA journal_size_limit = 16777216")
+        if version < len(MIGRATIONS):
+            with self.transaction():
+                for migration in MIGRATIONS[self.value("PRAGMA user_version") :]:
+                    for statement in migration.split(";\n"):  # executescript() would commit half-way
+                        self.execute(statement)
+                self.execute(f"PRAGMA user_version = {len(MIGRATIONS)}")
+                self.execute(f"PRAGMA application_id = {APPLICATION_ID}")
+
+    def value(self, query: str, *parameters: object) -> Any:
+        """The first column of the first row, or None."""
+        row = self.execute(query, parameters).fetchone()
+        return row and row[0]
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        self._begin_writing()
+        changes = self.total_changes
+        try:
+            yield
+            self.commit()
+            self.commits += self.total_changes != changes
+        except BaseException:
+            self.rollback()
+            raise
+
+    def _begin_writing(self) -> None:
+        """SQLite's own wait looks only ten times a second, and would miss the gaps that a busy writer leaves."""
+        deadline = time.monotonic() + _PATIENCE
+        self.execute("PRAGMA busy_timeout = 2")
+        try:
+            while not self.in_transaction:
+                try:
+                    self.execute("BEGIN IMMEDIATE")
+                except sqlite3.OperationalError as error:
+                    if error.sqlite_errorcode & 255 != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
+                        raise
+        finally:
+            self.execute(f"PRAGMA busy_timeout = {_PATIENCE * 1000:.0f}")
+
+    @contextmanager
+    def snapshot(self) -> Iterator[None]:
+        """Reads inside see one state of the store, and hold up no writer."""
+        self.execute("BEGIN")
+        try:
+            yield
+        finally:
+            self.rollback()
+
+    def get(self, key: str) -> Any:
+        return self.value("SELECT value FROM meta WHERE key = ?", key)
+
+    def put(self, key: str, value: object) -> None:
+        self.execute("INSERT OR REPLACE INTO meta VALUES (?, ?)", (key, value))
+
+    def copy_to(self, path: Path) -> None:
+        """A consistent copy while others write. `path` appears only once it is whole and on disk."""
+        partial = path.with_name(f"{path.name}.{os.getpid()}.partial")
+        try:
+            self.execute("VACUUM INTO ?", (str(partial.absolute()),))
+            with closing(sqlite3.connect(partial)) as copy:
+                if (finding := copy.execute("PRAGMA quick_check").fetchone()[0]) != "ok":
+                    raise OSError(f"the copy is damaged ({finding}); check the disk")
+            with partial.open("rb") as written:
+                os.fsync(written.fileno())
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)

@@ -1,0 +1,55 @@
+"""The durable list of what has to be recomputed. Any process may add to it, and any may work it off."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+from leqd.integration.calendar import Range
+from leqd.store.database import Database
+
+
+class Stage(IntEnum):
+    """Each causes the next. The values are part of the store's format."""
+
+    SPANS = 1  # quarter-hours to periods
+    TOTALS = 2  # periods to days, months and years
+    APPRAISAL = 3  # days to estimators and the outlook
+
+
+class Work(NamedTuple):
+    number: int
+    terminal: int
+    stage: Stage
+    live: bool
+    range: Range
+
+
+def mark(db: Database, terminal: int, stage: Stage, extent: Range, *, live: bool) -> None:
+    """Note a range, as one with those that it touches. That has a new number, so work under way does not end it."""
+    start, end = extent
+    query = (
+        "SELECT number, start, end FROM stale WHERE terminal = ? AND stage = ? AND live = ? AND end >= ? AND start <= ?"
+    )
+    for number, other_start, other_end in db.execute(query, (terminal, int(stage), live, start, end)).fetchall():
+        start, end = min(start, other_start), max(end, other_end)
+        finish(db, number)
+    query = "INSERT INTO stale (terminal, stage, live, start, end) VALUES (?, ?, ?, ?, ?)"
+    db.execute(query, (terminal, int(stage), live, start, end))
+
+
+def most_urgent(db: Database, *stages: Stage) -> Work | None:
+    """Live work comes before that of imports, and an earlier stage before a later one."""
+    query = "SELECT number, terminal, start, end FROM stale WHERE stage = ? AND live = ? ORDER BY number LIMIT 1"
+    for live in (True, False):
+        for stage in stages:
+            if row := db.execute(query, (int(stage), live)).fetchone():
+                return Work(row[0], row[1], stage, live, Range(row[2], row[3]))
+    return None
+
+
+def finish(db: Database, number: int) -> bool:
+    """False if the work was finished elsewhere, or has been noted anew."""
+    return db.execute("DELETE FROM stale WHERE number = ?", (number,)).rowcount > 0
+
+
+def count(db: Database) -> int:
+    return int(db.value("SELECT count(*) FROM stale"))
