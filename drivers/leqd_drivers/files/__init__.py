@@ -38,7 +38,7 @@ def read_levels(
     """The A-weighted levels of a log, in chunks, oldest first. The path `-` is standard input.
 
     Times without an offset are in `zone`, or in UTC if that is None. `say` gets any warnings and then one line on what
-    was understood, and `progress` a fraction. The whole file is read, and any InputError raised, before the first chunk.
+    was understood, and `progress` a fraction. The whole file is read and judged before the first chunk.
     """
     from leqd_drivers.files import levels
 

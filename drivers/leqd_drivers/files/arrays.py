@@ -40,23 +40,23 @@ def translated(cells: Strings, meaning: Callable[[str], float]) -> Floats:
     coded = cells.dictionary_encode()
     distinct = coded.dictionary.view(pa.binary()).to_pylist()
     meanings = np.array([meaning(cell.decode(errors="replace").strip()) for cell in distinct], dtype=np.float64)
-    return meanings[np.from_dlpack(coded.indices)]
+    return meanings.take(_shared(coded.indices))
 
 
 def numbers(cells: Strings) -> Floats:
     if _PLAIN_NUMBER.fullmatch(cell_at(cells, 0)):
         with suppress(pa.ArrowInvalid):
-            values: Floats = np.from_dlpack(cells.cast(pa.float64()))
-            return np.where(np.isinf(values), np.nan, values)
+            values: Floats = _shared(cells.cast(pa.float64()))
+            return values if np.isfinite(values).all() else np.where(np.isinf(values), np.nan, values)
     return translated(cells, number)
 
 
 def stamps(cells: Strings, order: DateOrder) -> tuple[Floats, Mask]:
-    """Each date and time in milliseconds since 1970, or since midnight if it has no date, and whether that is in UTC."""
+    """Each time, counted from 1970 or without a date from midnight, and whether that is in UTC."""
     if iso := _ISO.fullmatch(cell_at(cells, 0)):
         with suppress(pa.ArrowInvalid):
             parsed = cells.cast(pa.timestamp("ns", "UTC" if iso["offset"] else None))
-            return np.rint(np.from_dlpack(parsed.view(pa.int64())) / 1e6), np.full(len(cells), bool(iso["offset"]))
+            return np.rint(_shared(parsed.view(pa.int64())) / 1e6), np.full(len(cells), bool(iso["offset"]))
     times, in_utc = np.full(len(cells), np.nan), np.zeros(len(cells), np.bool_)
     for rows, shape, characters in _by_shape(cells):
         if spelled := spelling(shape):
@@ -74,13 +74,17 @@ def civil_days(year: Floats, month: Floats, day: Floats) -> Floats:
     return np.where(valid & (days < firsts[months + 1]), days * DAY, np.nan)
 
 
+def _shared(values: Any) -> NDArray[Any]:
+    return np.from_dlpack(values)
+
+
 def _by_shape(cells: Strings) -> Iterator[tuple[NDArray[np.intp], str, NDArray[np.uint8]]]:
-    """Group the cells that differ only in their digits. A file has few such shapes, so each can be studied in Python."""
+    """Group the cells that differ only in their digits. A file has few such shapes, so Python can study each."""
     _, offsets, data = cells.buffers()
     zeroed = pa.py_buffer(data.to_pybytes().translate(_DIGITS_TO_ZERO))
     coded = pa.Array.from_buffers(pa.binary(), len(cells), [None, offsets, zeroed], offset=cells.offset)
     coded = coded.dictionary_encode()
-    codes = np.from_dlpack(coded.indices)
+    codes = _shared(coded.indices)
     starts = np.frombuffer(offsets, np.int32)[cells.offset :]
     for code, shape in enumerate(coded.dictionary.to_pylist()):
         if b"0" in shape and spelling(text := shape.decode(errors="replace")) and text.encode() == shape:

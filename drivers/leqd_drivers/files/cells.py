@@ -26,7 +26,7 @@ _OFFSET = re.compile(
     r"\s*(?:[ap]m\s*)?(?:utc|gmt)?\s?(?P<sign>[-+])(?P<offset_hour>\d\d?)(?::?(?P<offset_minute>\d\d))?(?![-/.]?\d)",
     re.IGNORECASE,
 )
-_TOKEN = re.compile(r"\d+|[ap]\.\s?m\b|[^\W\d_]+|[^-\s.,/_'\"=@\[\]]", re.IGNORECASE)
+_TOKEN = re.compile(r"\d+|[ap]\.\s?m\b|[^\W\d_]+|[^-\s.,/_'\"=@()\[\]]", re.IGNORECASE)
 _ZONE_REMARK = re.compile(r"\s*(\([^()\d]+\)|\[\w+/\w+\])\s*$")
 
 # English, German, French, Spanish, Italian, Portuguese, Dutch, Polish and Scandinavian, by their first letters.

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import Enum, auto
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 import numpy as np
 
@@ -40,6 +40,7 @@ _COUNTS = {
     1: re.compile(r"ms|msec|millis\w*"),
 }
 _ELAPSED = names.any_of(r"elapsed timer duration \w*dauer duree run_time uptime measure\w*_time offset relative")
+_OF_EXTREME = re.compile(r"max|peak|gust|\bl\w*min")  # the moment of the loudest sound in a row
 
 Cells = Mapping[int, Strings]  # the text of some rows, by the index of the column
 
@@ -61,6 +62,10 @@ class Reading(NamedTuple):
     date: Floats
     time_of_day: Floats | None
     in_utc: Mask
+
+    @property
+    def times(self) -> Floats:
+        return self.date if self.time_of_day is None else self.date + self.time_of_day
 
 
 @dataclass
@@ -100,6 +105,11 @@ class Clock:
             minutes = 60 * int(named[1] or 0) + int((named[1] or "+")[0] + (named[2] or "0"))
             date, in_utc = np.where(in_utc, date, date - minutes * MINUTE), np.ones_like(in_utc)
         return Reading(date, time, in_utc)
+
+    def surest(self, cells: Cells) -> Floats:
+        """The times in whichever order of day and month makes most of them exist, before that is settled."""
+        readings = (self.read(cells, order).times for order in get_args(DateOrder))
+        return max(readings, key=lambda times: np.count_nonzero(~np.isnan(times)))
 
     def _dates(self, cells: Cells, order: DateOrder) -> tuple[Floats, Mask]:
         first = self.columns[0]
@@ -141,7 +151,7 @@ def find_clocks(layout: Layout) -> list[Clock]:
 
 
 def _beginnings(layout: Layout) -> Iterator[Clock]:
-    columns = [column for column in layout.columns[:60] if column.cells]
+    columns = [c for c in layout.columns[:60] if c.cells and not _OF_EXTREME.search(names.words(c.name))]
     written = [column for column in columns if (spelled := _usual_spelling(column)) and spelled.date]
     for column in columns:
         # Numbers pass for times if they are named so, or if nothing else does.
@@ -190,7 +200,7 @@ def _is_bare_date(clock: Clock) -> bool:
     if clock.form is Form.YEAR:
         return True
     first = clock.columns[0]
-    dates = Clock(clock.form, [first]).read({first.index: arrays.strings(first.cells)}, "dmy").date
+    dates = Clock(clock.form, [first]).surest({first.index: arrays.strings(first.cells)})
     spelled = clock.spelled
     return not (spelled and spelled.has_offset) and not np.any(dates % DAY > 0)
 

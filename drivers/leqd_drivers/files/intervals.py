@@ -28,6 +28,7 @@ class Intervals:
     on_change: bool
     used: int = 0
     _other_step: int = 0
+    _jumps: list[float] = field(default_factory=list)  # the first in each chunk
     _any_local: bool = False
     _span: list[float] = field(default_factory=lambda: [np.inf, -np.inf])
     _lengths: list[float] = field(default_factory=lambda: [np.inf, -np.inf])
@@ -35,7 +36,7 @@ class Intervals:
     def of(self, rows: Rows) -> Rows:
         rows = self._in_utc(rows)
         # Where only changes are logged, a row with no value is what ends the one before it.
-        usable = ~np.isnan(rows["time"] if self.on_change else rows["time"] + rows["value"])
+        usable = ~np.isnan(rows["time"]) & (~np.isnan(rows["value"]) | self.on_change)
         if "duration" in rows:
             self._skip("with no duration", rows, usable & ~(rows["duration"] > 0), warn=True)
             usable &= rows["duration"] > 0
@@ -43,12 +44,16 @@ class Intervals:
         if not len(rows["time"]):
             return {"start": rows["time"]}
         if np.any(rows["time"][1:] <= rows["time"][:-1]):
+            self._jumps += rows["time"][np.logical_and(np.diff(rows["time"], prepend=np.nan) < 0, rows["own"])][
+                :1
+            ].tolist()
             # Of two rows with one start, the longer is a summary.
             keys = (rows["duration"], rows["time"]) if "duration" in rows else (rows["time"],)
             rows = select(rows, np.lexsort(keys))
         rows = self._with_durations(rows)
         rows = select(rows, np.logical_and(rows["own"], ~np.isnan(rows["value"])))
-        rows["start"] = rows["time"] - np.rint(_BEFORE_STAMP[self.timing.stamps] * rows["duration"])
+        before = _BEFORE_STAMP[self.timing.stamps]
+        rows["start"] = rows["time"] - np.rint(before * rows["duration"]) if before else rows["time"]
         if count := len(rows["start"]):
             self.used += count
             self._span = [min(self._span[0], rows["start"][0]), max(self._span[1], rows["start"][-1])]
@@ -67,8 +72,10 @@ class Intervals:
             return rows
         face = rows["time"]
         utc = np.where(local, zones.to_utc(face, self.zone), face)
-        self._skip(
-            f"at a time that the clock in {self.zone} skips", rows, np.isnan(utc) & ~np.isnan(rows["value"]), warn=True
+        self.skipped.add(
+            f"at a time that the clock in {self.zone} skips",
+            np.logical_and(np.isnan(utc) & ~np.isnan(rows["value"]), rows["own"]),
+            lambda row: f"{zones.local_time(face[row], None):%Y-%m-%d %H:%M:%S}",
         )
         if self.timing.end:
             rows["duration"] = np.where(
@@ -96,13 +103,20 @@ class Intervals:
         return rows | {"duration": lengths}
 
     def _skip(self, cause: str, rows: Rows, which: np.ndarray, warn: bool = False) -> None:
-        zone = "" if "clock in" in cause or self.zone is None else " UTC"
-        example = (lambda row: _date_and_time(rows["time"][row]) + zone) if warn else None
+        example = (lambda row: self._shown(rows["time"].item(row))) if warn else None
         self.skipped.add(cause, np.logical_and(which, rows["own"]), example)
+
+    def _shown(self, instant: float) -> str:
+        return f"{zones.local_time(instant, self.zone):%Y-%m-%d %H:%M:%S}"
 
     def warnings(self) -> Iterator[str]:
         for cause, example in self.skipped.examples.items():
             yield f"skipped {_rows(self.skipped.counts[cause])} {cause}; the first is {example}"
+        if self._jumps:
+            yield (
+                f"the rows are out of order, first at {self._shown(self._jumps[0])}, and were sorted; "
+                "check the meter's clock and the time zone"
+            )
         if self._other_step:
             yield (
                 f"the step changes: {_rows(self._other_step)} in long even stretches were given the step of their "
@@ -127,7 +141,7 @@ class Intervals:
             yield "zone from the file"
         else:
             yield f"zone {self.zone}" if self.zone else "zone UTC assumed (--timezone sets it)"
-        first, last = (zones.local_date(instant, self.zone) for instant in self._span)
+        first, last = (zones.local_time(instant, self.zone).date() for instant in self._span)
         yield str(first) if first == last else f"{first} to {last}"
         total = self.skipped.counts.total()
         yield f"{_rows(self.used)} used, {total} skipped" + (f" ({self.skipped})" if total else "")
@@ -140,7 +154,3 @@ def _rows(count: int) -> str:
 def _length(milliseconds: float) -> str:
     unit, name = next(((u, n) for u, n in ((HOUR, "h"), (MINUTE, "min")) if milliseconds % u == 0), (SECOND, "s"))
     return f"{milliseconds / unit:g} {name}"
-
-
-def _date_and_time(milliseconds: float) -> str:
-    return str(np.datetime64(int(milliseconds // SECOND), "s")).replace("T", " ")

@@ -1,12 +1,12 @@
 """Find the table in a file's first lines: its separator, where its rows begin and what its columns are called."""
 
 import csv
+import math
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import accumulate
 
 from leqd_drivers.errors import InputError
 from leqd_drivers.files import names
@@ -16,6 +16,7 @@ from leqd_drivers.files.text import Text
 # By preference, since a comma may be a decimal sign and a space part of a stamp. The last two stand for runs of spaces.
 SEPARATORS = ("\t", ";", "|", ",", "  ", " ")
 _HEADER_ROWS = 4
+_SETTING = re.compile(r"[^\W\d][^\d(\[:]*:(\s|\d|$)")  # such as "Range: 30-130"
 
 Row = list[str]
 
@@ -56,6 +57,11 @@ class Layout:
     header: list[Row]
     rows: list[Row]  # the first ones, padded to one width
     columns: list[Column]
+
+    @property
+    def rows_in_title(self) -> int:
+        """How many lines above the table look like the rows of another."""
+        return len(_timed_rows(self.title))
 
     def named(self, pattern: re.Pattern[str]) -> list[Column]:
         return [column for column in self.columns if pattern.search(column.words)]
@@ -100,7 +106,10 @@ def is_heading(row: Row) -> bool:
     if len(filled) < 2 or any(map(spelling, filled)):
         return False
     score = names.heading_score(filled)
-    return score == 3 or (score > 0 and not any(map(is_number, filled)))
+    # A time and a level, or failing a time, several levels: a remark such as "Stop, by timer" has neither.
+    return score == 3 or (
+        score == 1 and sum(map(names.is_of_level, filled[:40])) > 1 and not any(map(is_number, filled))
+    )
 
 
 def find_log(text: Text) -> Layout:
@@ -129,19 +138,19 @@ def find_log(text: Text) -> Layout:
     place = _time_place(rows[lines[0]])
     while lines[0] and _is_blank_record(rows[lines[0] - 1], place):
         lines.insert(0, lines[0] - 1)
-    return tabulate(text, separator, lines)
+    return tabulate(text, text.head, separator, lines)
 
 
-def tabulate(text: Text, separator: str, lines: list[int]) -> Layout:
+def tabulate(text: Text, head: list[str], separator: str, lines: list[int]) -> Layout:
     """The layout of the table whose first rows are these lines of the head."""
-    rows = [split(text.head[line], separator) for line in lines]
-    above = [split(line, separator) for line in _unwrapped(text.head[: lines[0]])]
+    rows = [split(head[line], separator) for line in lines]
+    above = [split(line, separator) for line in _unwrapped(head[: lines[0]])]
     width = Counter(map(len, rows)).most_common(1)[0][0]
     title, groups, header = _divide(above, width)
     header = [_aligned(row, rows[0], separator) for row in header]
     width = max(map(len, rows + header))
     rows = [row + [""] * (width - len(row)) for row in rows]
-    groups = [list(accumulate(row, lambda left, cell: cell or left)) for row in groups]
+    groups = [_spread(row) for row in groups]
     columns = [
         Column(index, _joined(header, index), _joined(groups, index), [row[index] for row in rows if row[index]])
         for index in range(width)
@@ -154,7 +163,7 @@ def _time_place(row: Row) -> tuple[int, int] | None:
     places = []
     for index, cell in enumerate(row[:40]):
         value = number(cell)
-        if value != value:
+        if math.isnan(value):
             if spelled := spelling(cell):
                 places.append((0 if spelled.date else 2, index))
         elif epoch_unit(value) or re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d(\d{4}|\d{6})?", cell):
@@ -186,7 +195,7 @@ def _has_clock_at(row: Row, place: tuple[int, int]) -> bool:
 
 
 def _is_blank_record(row: Row, place: tuple[int, int] | None) -> bool:
-    return len(row) > 1 and _time_place(row) == place and not is_heading(row) and not row[0].endswith(":")
+    return len(row) > 1 and _time_place(row) == place and not is_heading(row) and not _SETTING.match(row[0])
 
 
 def _why_no_log(head: list[str]) -> str:
@@ -218,16 +227,17 @@ def _divide(above: list[Row], width: int) -> tuple[list[Row], list[Row], list[Ro
     def could_name(row: Row) -> bool:
         filled = [cell for cell in row if cell]
         dated = any((spelled := spelling(cell)) and spelled.date for cell in filled)
-        return bool(filled) and not dated and not row[0].endswith(":")
+        return bool(filled) and not dated and not _SETTING.match(row[0])
 
     def likeness(line: int) -> tuple[bool, int, int, int]:
         filled = [cell for cell in above[line] if cell]
         return len(filled) >= min(width, 2), names.heading_score(filled), -sum(map(is_number, filled[:2])), len(filled)
 
     near = [line for line, row in enumerate(above) if could_name(row) and len(row) >= min(width, 2)]
-    if not near:
+    wide = [line for line in near if 2 * len(above[line]) >= width]
+    if not wide:
         return above, [], []
-    main = max(reversed(near[-_HEADER_ROWS:]), key=likeness)
+    main = max(reversed(wide[-_HEADER_ROWS:]), key=likeness)
     top = main
     while top > main - 2 and top - 1 in near and _is_group_row(above[top - 1]):
         top -= 1
@@ -251,6 +261,13 @@ def _aligned(header: Row, row: Row, separator: str) -> Row:
     if separator == " " and len(header) != len(row):  # spaces within names: no telling which word belongs where
         return [" ".join(header) if is_number(cell) else "" for cell in row]
     return header
+
+
+def _spread(group: Row) -> Row:
+    cells: Row = []
+    for cell in group:
+        cells.append(cell or (cells[-1] if cells else ""))
+    return cells
 
 
 def _joined(rows: list[Row], index: int) -> str:

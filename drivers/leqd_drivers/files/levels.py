@@ -10,16 +10,18 @@ from leqd_drivers.errors import InputError
 from leqd_drivers.files import arrays, names
 from leqd_drivers.files.cells import SECOND, is_number, plain
 from leqd_drivers.files.layout import Column, Layout, listed
-from leqd_drivers.files.log import Content, Log
+from leqd_drivers.files.log import Log
 from leqd_drivers.files.names import Quantity
 from leqd_drivers.files.options import FileOptions
-from leqd_drivers.files.scan import Field, switch
+from leqd_drivers.files.scan import Content, Field, switch
 from leqd_drivers.files.timing import Timing
 from leqd_drivers.samples import Flag, Samples
 
 _FLAG_COLUMNS = {
-    Flag.OVERLOAD: names.any_of(r"over overload\w* over_range ovld? ovr ol ubersteuer\w* surcharge sobrecarga"),
-    Flag.UNDER_RANGE: names.any_of(r"under under_range\w* underload udr ur untersteuer\w*"),
+    Flag.OVERLOAD: names.any_of(
+        r"^over(\smain)?$ overload\w* over_range ovld? ovr ol ubersteuer\w* surcharge sobrecarga"
+    ),
+    Flag.UNDER_RANGE: names.any_of(r"^under(\smain)?$ under_range\w* underload udr ur untersteuer\w*"),
 }
 _UNIT_CELL = re.compile(r"db ?\(?([acz])\)?$", re.IGNORECASE)
 _WEIGHTING_COLUMN = names.any_of(r"weight\w* unit \w*bewertung")
@@ -134,7 +136,7 @@ def _may_be_level(column: Column) -> bool:
     if not column.numbers:
         return bool(column.name) and not column.cells
     counts_rows = len(column.numbers) > 2 and np.all(np.diff(column.numbers) == 1)
-    return kind < Quantity.UNKNOWN or (10 <= np.median(column.numbers) <= 140 and not counts_rows)
+    return kind < Quantity.UNKNOWN or bool(10 <= np.median(column.numbers) <= 140 and not counts_rows)
 
 
 def _is_cumulative(layout: Layout, column: Column) -> bool:

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable
+from itertools import pairwise
 
 from leqd_drivers.errors import InputError
 from leqd_drivers.files import names
@@ -14,6 +15,7 @@ from leqd_drivers.files.text import Text, display_name, opened, reading
 _ONE_COLUMN = "\x1f"  # a separator that no line has
 _SUMMARY = names.any_of(r"total sum\w* mean average avg median std\w* count gesamt mittel\w* moyenne")
 _COMMENT = re.compile(r"(^|\s)#(\s.*)?$|^#(?![A-Z/0]+[!?]?$).*")
+_FAULTY = re.compile(r"(about|approx\.?|ca\.?|[<>~])? ?\d[\w.,]{1,5}|nan|inf|n/?a|-|#.+", re.IGNORECASE)
 _PLAUSIBLE = (0, 200)
 
 
@@ -25,8 +27,9 @@ def read(path: str, say: Callable[[str], None], wanted: str | None) -> list[floa
         if len(filled) > 1:
             raise InputError(f"sheets {listed(repr(text.sheet) for text in filled)} all have rows. Save one as CSV.")
         layout = _find_list(filled[0])
+        skipped: list[int] = []
         if len(layout.rows) == 1 and not layout.header and not wanted:  # all on one line
-            cells, skipped = [(layout.first_row + 1, cell) for cell in layout.rows[0] if cell], []
+            cells = [(layout.first_row + 1, cell) for cell in layout.rows[0] if cell]
             source = "one line"
         else:
             column = layout.find(wanted, "--column") if wanted else _pick(layout)
@@ -67,7 +70,16 @@ def _find_list(text: Text) -> Layout:
     ]
     if separator != _ONE_COLUMN and headers and sum(line < headers[0] for line in lines) < len(lines) / 2:
         lines = [line for line in lines if line > headers[0]]
-    return tabulate(text, separator, lines)
+    while lines[0] and _is_faulty_record(split(head[lines[0] - 1], separator), split(head[lines[0]], separator)):
+        lines.insert(0, lines[0] - 1)
+    return tabulate(text, head, separator, lines)
+
+
+def _is_faulty_record(row: list[str], below: list[str]) -> bool:
+    """A first record whose level is missing or mistyped must not pass for the header."""
+    if len(row) == 1:
+        return len(below) == 1 and bool(_FAULTY.fullmatch(row[0]))
+    return any(spelling(cell) and spelling(other) for cell, other in zip(row, below, strict=False))
 
 
 def _pick(layout: Layout) -> Column:
@@ -84,7 +96,7 @@ def _pick(layout: Layout) -> Column:
 
 def _holds_levels(column: Column) -> bool:
     values = column.numbers
-    counts_rows = len(values) > 2 and all(b - a == 1 for a, b in zip(values, values[1:], strict=False))
+    counts_rows = len(values) > 2 and all(b - a == 1 for a, b in pairwise(values))
     plausible = 10 <= sorted(values)[len(values) // 2] <= 140
     return plausible and not counts_rows and names.quantity(column.name) is not Quantity.NOT_SOUND
 
@@ -92,12 +104,8 @@ def _holds_levels(column: Column) -> bool:
 def _cells(layout: Layout, column: Column) -> tuple[list[tuple[int, str]], list[int]]:
     """The cells that should be levels with their line numbers, and the lines that have none."""
     lines = b"".join(layout.text.blocks()).splitlines()
-    # A slip such as "6l.3" just above the first good number is a level too, not a header.
-    first = layout.first_row
-    while first and len(layout.columns) == 1 and re.fullmatch(rb"\s*[<>~]?\d[\w.,]{1,5}\s*", lines[first - 1]):
-        first -= 1
     cells, skipped = [], []
-    for line, text in enumerate(lines[first:], first + 1):
+    for line, text in enumerate(lines[layout.first_row :], layout.first_row + 1):
         row = split(_COMMENT.sub("", text.decode(errors="replace")), layout.separator)
         cell = row[column.index] if column.index < len(row) else ""
         if not any(row):

@@ -3,8 +3,9 @@
 import re
 import tempfile
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from typing import TypeVar
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -16,7 +17,7 @@ from leqd_drivers.files.intervals import Intervals
 from leqd_drivers.files.layout import Layout, find_log, listed
 from leqd_drivers.files.options import FileOptions
 from leqd_drivers.files.pace import Pace, Survey
-from leqd_drivers.files.scan import Field, Scan, Skipped
+from leqd_drivers.files.scan import Content, Scan, Skipped
 from leqd_drivers.files.spool import Rows, Spool, select
 from leqd_drivers.files.text import Text, display_name, opened, reading
 from leqd_drivers.files.timing import Timing, find_timing
@@ -25,13 +26,7 @@ CHUNK_ROWS = 500_000
 _FIRST_PASS = 0.4  # its share of the progress
 _LOG_SHEET = re.compile(r"time.?(history|profile)|logge[dr]", re.IGNORECASE)
 
-
-class Content(NamedTuple):
-    """What is to be read from a table besides its times."""
-
-    fields: dict[str, Field]  # `value` is the one without which a row is of no use
-    description: str
-    warnings: tuple[str, ...] = ()
+T = TypeVar("T")
 
 
 @dataclass
@@ -47,7 +42,7 @@ class Log:
         options = self.options
         with opened(self.path, options.encoding, options.sheet) as texts, tempfile.TemporaryFile() as file:
             layout, timing, content = self._understand(texts, choose)
-            scan = Scan(layout, timing, content.fields, options.series)
+            scan = Scan(layout, timing, content, options.series)
             spool, survey = Spool(file), Survey()
             for rows in scan:
                 spool.append(rows)
@@ -58,9 +53,12 @@ class Log:
             on_change = "last changed" in timing.clock.words  # Home Assistant's history
             stated = bool(timing.end or timing.duration)
             pace = survey.pace(options.step and round(options.step * SECOND), on_change, stated)
+            if content.weather and not on_change:
+                pace = replace(pace, reach=pace.step)
             intervals = Intervals(timing, pace, self.zone, scan.skipped, on_change)
-            for done, rows in _windows(spool, pace, survey.newest_first):
-                if len((rows := intervals.of(rows))["start"]):
+            windows = _windows(spool, pace, survey.newest_first)
+            for done, rows in _one_ahead((done, intervals.of(rows)) for done, rows in windows):
+                if len(rows["start"]):
                     yield rows
                 self.progress(_FIRST_PASS + (1 - _FIRST_PASS) * done)
             if not intervals.used:
@@ -68,6 +66,9 @@ class Log:
 
         sheet = [f"sheet {layout.text.sheet!r}"] if len(texts) > 1 else []
         understood = ", ".join([*sheet, content.description, *intervals.understood()])
+        # A line or two may be settings or a summary.
+        if (above := layout.rows_in_title) > 2 and layout.header:
+            self.say(f"{display_name(self.path)}: {above} rows above line {layout.first_row} are not part of the log")
         for message in (*content.warnings, *intervals.warnings(), understood):
             self.say(f"{display_name(self.path)}: {message}")
 
@@ -105,6 +106,15 @@ def _check_readable(survey: Survey, skipped: Skipped, content: Content) -> None:
         raise InputError(f"column {content.fields['value'].column} has no values. Choose another with --column.")
 
 
+def _one_ahead(items: Iterator[T]) -> Iterator[T]:
+    """Prepare the next item while the caller is busy with this one."""
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(next, items, None)
+        while (item := coming.result()) is not None:
+            coming = pool.submit(next, items, None)
+            yield item
+
+
 def _windows(spool: Spool, pace: Pace, newest_first: bool) -> Iterator[tuple[float, Rows]]:
     """Chunks, each with the rows of some hours on either side for context. `own` marks those that are not context."""
     margin = int(min(max(2.5 * HOUR / pace.step * pace.rows_per_stamp, 1000), CHUNK_ROWS))
@@ -113,6 +123,6 @@ def _windows(spool: Spool, pace: Pace, newest_first: bool) -> Iterator[tuple[flo
         stop = min(start + CHUNK_ROWS, total)
         low, high = max(start - margin, 0), min(stop + margin, total)
         rows = select(spool.read(total - high, total - low), np.s_[::-1]) if newest_first else spool.read(low, high)
-        rows["own"] = np.zeros(high - low, np.bool_)  # type: ignore[assignment]
+        rows["own"] = np.zeros(high - low, np.bool_)
         rows["own"][start - low : stop - low] = True
         yield stop / total, rows

@@ -26,16 +26,18 @@ START = any_of(r"start\w* begin\w* from von anfang debut inicio inizio desde")
 END = any_of(r"end(time|date|zeit|datum|e|ed|ing)? stop\w* to until bis fin fine hasta finish\w*")
 UNIT = any_of("db_[acz]? m/s km/h mph deg")
 
-_LEQ = any_of(r"l?_[abczp]?_[fs]?_eq(t|hr?|dt|[ac]|uiv\w*)? lat lav lavg")
-_TIME_WEIGHTED = any_of("l_[acz]_[fs]p? lp_[acz]?[fs]? l[acz]p? l[fs] spl[acz]?[fs]? fast slow inst\\w*")
+_LEQ_SYMBOLS = r"l?_[abczp]?_[fs]?_eq(t|hr?|dt|[ac]|uiv\w*)? lat(?=\sdb)"
+_LEQ = any_of(_LEQ_SYMBOLS)
+_TIME_WEIGHTED = any_of("l_[acz]_[fs]p? lp_[acz]?[fs]? l[acz]p? l[fs] spl[acz]?[fs]? fast slow inst(ant\\w*)?")
 _SOUND = any_of(
     r"db_[acz]? decibel\w* dezibel noise\w* sound\w* \w*pegel \w*larm bruit ruido rumore geluid\w* loudness"
 )
 _VALUE = any_of(r"level value state reading niveau nivel livello \w*wert valeur valor mean avg average")
 _STATISTIC = any_of(
-    r"\w*max\w* l\w*min\w* (?<!\d)(?<!\d\s)min(imum)? l\w*m[xn] \w*peak\w* \w*pk l_[acz]?_[fs]?_n?_\d+(?![\d.]*\s?(m?s|m|min|h)\b) "
+    r"\w*max\w* l\w*min\w* (?<!\d)(?<!\d\s)min(imum)? l\w*m[xn] \w*peak\w* \w*pk "
+    r"l_[acz]?_[fs]?_n?_\d+(?![\d.]*\s?(m?s|m|min|h)\b) "
     r"l[acz]?[fs]?e \w*sel l[acz]?i(eq)? \w*ieq l\w*teq l\w*tm\d? impuls\w* ln p\d\d percentile median std\w* "
-    r"l_(den|dn|day|evening|night|d|n) cnel lex lep\w* twa dose limit threshold background residual"
+    r"l_(den|dn|day|evening|night|d|n) cnel lex lep\w* twa lavg? sub dose limit threshold background residual"
 )
 _BAND = re.compile(
     r"hz|\b1/[13]\b|\boct|\bokt|terz|\bband|(?<![\d.])(6\.3|12\.5|31\.5|63|125|250|500|[1248]000|16000|[\d.]+ ?k)"
@@ -47,11 +49,14 @@ _OTHER_WEIGHTING = any_of(
     r"unweighted flat llin\w* lleq"
 )
 _BARE_WEIGHTING = any_of("c z lin")
-_ACCUMULATED = any_of(r"cum\w* running overall total moving rolling gliding sliding")
+_ACCUMULATED = any_of(r"cum\w* running overall total mov(ing)? rolling gliding sliding")
 _NOT_SOUND = any_of(
-    r"temp\w* humid\w* rh batt\w* volt\w* wind\w* rain\w* hpa °\w* % rssi snr dbm dbfs co2 pm\d* lat(itude) lon(gitude)? "
-    r"lng alt(itude)? speed id no nr num\w* index idx address rec(ord)? count\w* samples? row n unnamed "
+    r"temp\w* humid\w* rh batt\w* volt\w* wind\w* rain\w* hpa °\w* % rssi snr dbm dbfs co2 pm\d* lat(itude)? "
+    r"lon(gitude)? lng alt(itude)? speed id no nr num\w* index idx address rec(ord)? count\w* samples? row n unnamed "
     r"comments? notes? remarks? markers? status flags? pause over\w* under\w* ovld? gain offset cal(ibration)? duration"
+)
+_SYMBOL = any_of(
+    rf"{_LEQ_SYMBOLS} l_[acz]?[fsi]?_(p|max|min|peak|pk|\d+) l[acz][fse] spl db_[acz]? wind_(speed|dir)\w*"
 )
 
 
@@ -72,7 +77,7 @@ class Quantity(IntEnum):
 def quantity(name: str) -> Quantity:
     name = words(name)
     leq, weighted, sound = _LEQ.search(name), _TIME_WEIGHTED.search(name), _SOUND.search(name)
-    if name == "lat" or (not leq and _NOT_SOUND.search(name) and not (sound and UNIT.search(name))):
+    if not leq and _NOT_SOUND.search(name) and not (sound and UNIT.search(name)):
         return Quantity.NOT_SOUND
     if _STATISTIC.search(name) or _BAND.search(name) or _ACCUMULATED.search(name) or has_other_weighting(name):
         return Quantity.OTHER_LEVEL
@@ -107,6 +112,10 @@ def is_time_weighted(name: str) -> bool:
 
 def heading_score(cells: list[str]) -> int:
     """How much a row reads like the names of a log's columns: 0 for not at all, 3 for a time and a named level."""
-    names = [words(cell) for cell in cells[:40] if 0 < len(cell) < 60]
-    level = any(_LEQ.search(name) or _TIME_WEIGHTED.search(name) or "wind" in name for name in names)
-    return 2 * any(TIME.search(name) for name in names) + level
+    names = [cell for cell in cells[:40] if 0 < len(cell) < 60]
+    return 2 * any(TIME.search(words(name)) for name in names) + any(map(is_of_level, names))
+
+
+def is_of_level(name: str) -> bool:
+    """Whether a name has the symbol or the unit of a level or a wind speed."""
+    return bool(_SYMBOL.search(words(name)))

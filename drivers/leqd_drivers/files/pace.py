@@ -80,7 +80,7 @@ class Survey:
         on_grid = counts[gaps % step == 0].sum() / counts.sum()
         near_grid = counts[abs(gaps / step - np.maximum(np.rint(gaps / step), 1)) <= 0.2].sum() / counts.sum()
         if on_change or (near_grid < 0.7 and counts.sum() >= _FEW):
-            return Pace(step, 10 * step)
+            return Pace(step, step * (10 if on_change else 3))
         return Pace(step, step * (1.05 if on_grid > 0.9 else 1.5))
 
 
@@ -100,7 +100,7 @@ def _runs(values: Floats) -> tuple[np.ndarray, np.ndarray]:
 
 
 def spread(times: Floats, pace: Pace) -> tuple[Floats, Floats]:
-    """Starts and durations of rows that share their stamps, because the file leaves out the seconds or their fraction."""
+    """Starts and durations of rows that share stamps, because the file omits the seconds or their fraction."""
     starts, sizes = _runs(times)
     apart = np.diff(times[starts]) > pace.step
     opens, closes = np.append(True, apart), np.append(apart, True)
@@ -118,7 +118,7 @@ def spread(times: Floats, pace: Pace) -> tuple[Floats, Floats]:
 
 
 def mend_slips(times: Floats, values: Floats, step: float) -> Floats:
-    """A clock read in whole seconds may give one twice and miss the next, or the last. Move such a row to the free one."""
+    """A clock read in whole seconds may give one twice and miss its neighbour. Move a row to the free second."""
     gaps = np.diff(times, prepend=np.nan, append=np.nan)
     twins = np.flatnonzero(gaps[1:-1] == 0)
     twins = twins[values[twins] != values[twins + 1]]

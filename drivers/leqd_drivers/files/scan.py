@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from leqd_drivers.errors import InputError
-from leqd_drivers.files import arrays, names
+from leqd_drivers.files import arrays
 from leqd_drivers.files.arrays import Floats, Mask, Strings
 from leqd_drivers.files.blocks import each_block
 from leqd_drivers.files.cells import DAY, is_marker, is_number, number, plain
@@ -18,6 +18,7 @@ from leqd_drivers.files.layout import Column, Layout, is_heading, listed, split
 from leqd_drivers.files.spool import Rows, select
 from leqd_drivers.files.timing import Calendar, Timing
 
+ABSENT = -1.0
 _SERIES = re.compile(
     r"(entity|station|sensor|site|location|device|terminal|monitor|meter|channel|series|nmt|estacion|messstelle)"
     r"( ?(id|name|no|number|code))?|field|metric|parameter|variable"
@@ -31,6 +32,15 @@ class Field(NamedTuple):
 
     column: Column
     read: Callable[[Strings], Floats] = arrays.numbers
+
+
+class Content(NamedTuple):
+    """What is to be read from a table besides its times."""
+
+    fields: dict[str, Field]  # the chief one is named `value`
+    description: str
+    warnings: tuple[str, ...] = ()
+    weather: bool = False  # then a row without its value is kept if another field has one, and its value is ABSENT
 
 
 def switch(cells: Strings) -> Floats:
@@ -68,15 +78,15 @@ class _Block(NamedTuple):
 class Scan:
     """Yields the rows that have a time: `time`, `in_utc`, the fields, and `duration` if the file states it.
 
-    The field `value` is the one that a row must have; where it is missing, it is NaN. So it is where the field
-    `other_weighting`, if there is one, is set.
+    The field `value` is NaN in a row that has nothing to use, such as one whose field `other_weighting` is set.
     """
 
-    def __init__(self, layout: Layout, timing: Timing, fields: dict[str, Field], series: str | None) -> None:
+    def __init__(self, layout: Layout, timing: Timing, content: Content, series: str | None) -> None:
         self.skipped = Skipped()
         self._layout = layout
         self._timing = timing
-        self._fields = fields
+        self._fields = fields = content.fields
+        self._weather = content.weather
         self._wanted_series = series
         self._series_column = _series_column(layout, timing, fields, series)
         self._series: dict[str, int] = {}
@@ -107,9 +117,19 @@ class Scan:
         rows = {"time": times, "in_utc": block.reading.in_utc.astype(np.float64), **block.values}
         if block.end:
             rows["duration"] = _until(block.end, times)
+        if self._weather:
+            others = np.logical_or.reduce([rows[name] > 0 for name in self._fields])
+            rows["value"] = np.where(np.isnan(rows["value"]) & others, ABSENT, rows["value"])
         timed, valued = ~np.isnan(times), ~np.isnan(rows["value"])
+        cut = self._cut_short(block)
         unweighted = rows.pop("other_weighting", np.zeros(len(times))) > 0
-        if timed.all() and valued.all() and self._in_own_table and not self._series_column and not unweighted.any():
+        if (
+            timed.all()
+            and valued.all()
+            and self._in_own_table
+            and not self._series_column
+            and not (unweighted | cut).any()
+        ):
             return rows
 
         lines = block.lines.splitlines()
@@ -122,13 +142,23 @@ class Scan:
         self.skipped.add("with no readable time", own & ~timed & valued, quote)
         keep = own & timed & self._of_series(block.cells, own & timed & valued)
         self.skipped.add("not A-weighted", keep & valued & unweighted, quote)
-        rows["value"] = np.where(unweighted, np.nan, rows["value"])
+        self.skipped.add("cut short", keep & cut, quote)
+        rows["value"] = np.where(unweighted | cut, np.nan, rows["value"])
         if not valued.all():
             text = block.cells[self._fields["value"].column.index]
             marked = arrays.translated(text, lambda cell: is_marker(cell) or is_number(cell)) > 0
             self.skipped.add("with an unreadable value", keep & ~marked, quote)
             self.skipped.add("with no value", keep & ~valued & marked)
         return select(rows, keep)
+
+    def _cut_short(self, block: _Block) -> Mask:
+        """A logger that loses power in the middle of 53.1 leaves a 5, with no line end."""
+        values = block.values["value"]
+        cut = np.zeros(len(values), np.bool_)
+        if not self._weather and len(values) > 1 and block.lines[-1:].isdigit():
+            cell = arrays.cell_at(block.cells[self._fields["value"].column.index], len(values) - 1)
+            cut[-1] = block.lines.endswith(cell.encode()) and 4 * values[-1] < values[-2]
+        return cut
 
     def _times(self, block: _Block) -> Floats:
         ditto = None
@@ -147,18 +177,11 @@ class Scan:
                 self._in_summary = _SUMMARY_SECTION in text
             if [plain(cell) for cell in row if cell] in header:
                 self._in_own_table = not self._in_summary
-            elif is_heading(row) and self._names_columns(row):
+            elif is_heading(row):
                 self._in_own_table = False
             if own[-1] != self._in_own_table:
                 own[line:] = self._in_own_table
         return own
-
-    def _names_columns(self, row: list[str]) -> bool:
-        """Tell a header from a remark such as "Stop, by timer" in the midst of the rows."""
-        index = self._fields["value"].column.index
-        return names.heading_score(row) == 3 or (
-            index < len(row) and names.quantity(row[index]) not in (names.Quantity.UNKNOWN, names.Quantity.NOT_SOUND)
-        )
 
     def _of_series(self, cells: Cells, used: Mask) -> Mask:
         if not self._series_column:
@@ -187,7 +210,7 @@ class Scan:
 
 def _until(end: Reading, starts: Floats) -> Floats:
     """The time from each start to its end, on the clock's face."""
-    lengths = end.date + (0 if end.time_of_day is None else end.time_of_day) - starts
+    lengths = end.times - starts
     undated = end.date < DAY
     return np.where(undated, lengths % DAY, lengths)
 

@@ -73,6 +73,9 @@ class Spool:
 
 def select(rows: Rows, which: np.ndarray | slice) -> Rows:
     """Some of the rows, by a mask, their indices or a slice."""
-    if isinstance(which, np.ndarray) and which.dtype == np.bool_ and which.all():
-        return rows
+    if isinstance(which, np.ndarray) and which.dtype == np.bool_ and which.any():
+        first = int(which.argmax())
+        run = slice(first, first + np.count_nonzero(which))
+        if which[run].all():  # a slice copies nothing
+            which = run
     return {name: values[which] for name, values in rows.items()}

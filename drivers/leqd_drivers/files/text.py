@@ -11,7 +11,7 @@ import tempfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from datetime import datetime, time, timedelta
 from functools import cached_property
 from pathlib import Path
@@ -86,7 +86,7 @@ def opened(path: str, encoding: str | None = None, sheet: str | None = None) -> 
             try:
                 texts = _open(path, _known(encoding), sheet, stack)
             except (*_DAMAGE, RuntimeError) as error:  # zipfile raises the latter for a password
-                raise unreadable(error) from error
+                raise _unreadable(error) from error
             yield texts
     except InputError as error:
         raise InputError(f"{display_name(path)}: {error}") from error
@@ -98,23 +98,23 @@ def reading() -> Iterator[None]:
     try:
         yield
     except _DAMAGE as error:
-        raise unreadable(error) from error
+        raise _unreadable(error) from error
 
 
 def display_name(path: str) -> str:
     return "standard input" if path == "-" else path
 
 
-def unreadable(error: Exception) -> InputError:
+def _unreadable(error: Exception) -> InputError:
     if isinstance(error, OSError) and error.strerror:
         return InputError(f"cannot be read: {error.strerror}.")
     return InputError(f"cannot be unpacked ({error}). Copy or export it again.")
 
 
 def _open(path: str, encoding: str | None, sheet: str | None, stack: ExitStack) -> list[Text]:
-    stored: IO[bytes] = sys.stdin.buffer if path == "-" else stack.enter_context(Path(path).open("rb"))
+    stored: IO[bytes] = stack.enter_context(nullcontext(sys.stdin.buffer) if path == "-" else Path(path).open("rb"))  # noqa: SIM115
     if path == "-" or not stored.seekable():
-        copy = stack.enter_context(tempfile.TemporaryFile())
+        copy = _temporary_file(stack)
         shutil.copyfileobj(stored, copy)
         stored = copy
     stored.seek(0)
@@ -139,6 +139,10 @@ def _open(path: str, encoding: str | None, sheet: str | None, stack: ExitStack) 
     return [Text(stream, stored, encoding)]
 
 
+def _temporary_file(stack: ExitStack) -> IO[bytes]:
+    return stack.enter_context(tempfile.TemporaryFile())
+
+
 def _sheets(workbook: IO[bytes], wanted: str | None, stack: ExitStack) -> list[Text]:
     """Each sheet, written out as text with tabs."""
     from python_calamine import CalamineError, CalamineWorkbook
@@ -151,7 +155,7 @@ def _sheets(workbook: IO[bytes], wanted: str | None, stack: ExitStack) -> list[T
         if not names:
             raise InputError(f"there is no sheet {wanted!r}. Give --sheet one of: {', '.join(book.sheet_names)}.")
         for name in names:
-            file = stack.enter_context(tempfile.TemporaryFile())
+            file = _temporary_file(stack)
             if (sheet := book.get_sheet_by_name(name)).height:
                 file.writelines(("\t".join(map(_cell_text, row)) + "\n").encode() for row in sheet.iter_rows())
             texts.append(Text(file, file, "utf-8", name))

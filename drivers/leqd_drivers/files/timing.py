@@ -16,7 +16,7 @@ from leqd_drivers.files.options import DateOrder, FileOptions, Stamps
 
 _DURATION = names.any_of(r"duration \w*dauer duree duracion durata messzeit (meas\w*|integration|run)_time")
 _PERHAPS_DURATION = names.any_of(r"elapsed\w* interval\w* period length dt seconds secs? time")
-_LENGTH = re.compile(r"(?:(\d+)\s?[d.]\s?(?=\d+:))?(\d+):(\d\d)(?::(\d\d(?:[.,]\d+)?))?")
+_LENGTH = re.compile(r"\(?(?:(\d+)\s?[d.]\s?(?=\d+:))?(\d+):(\d\d?)(?::(\d\d?(?:[.,]\d+)?))?\)?")
 _UNITS = {"ms": 1, "s": SECOND, "sec": SECOND, "seconds": SECOND, "m": MINUTE, "min": MINUTE, "minutes": MINUTE}
 _UNITS |= {"h": HOUR, "hours": HOUR}
 _PATTERNS: dict[DateOrder, str] = {"dmy": r"dd?\W?mm?\W?yy|tt\Wmm", "mdy": r"mm?\W?dd?\W?yy", "ymd": r"yy\W?mm\W?dd"}
@@ -89,6 +89,7 @@ def find_timing(layout: Layout, options: FileOptions, scan: Callable[[list[Colum
         )
     head = {column.index: arrays.strings([row[column.index] for row in layout.rows]) for column in layout.columns[:60]}
     clock, end = _choose(clocks, layout, options, head)
+    _check_not_ranges(clock)
     order = options.date_order or _date_order(clock, scan(clock.columns))
     reading = clock.read(head, order)
     if reading.time_of_day is None and not np.any(reading.date % DAY > 0) and not options.step:
@@ -99,7 +100,7 @@ def find_timing(layout: Layout, options: FileOptions, scan: Callable[[list[Colum
                 "if each row does cover a whole day, give --step 86400."
             )
     first_date = _first_date(layout, options, reading) if clock.form is Form.TIME_OF_DAY else 0
-    gaps = np.diff(_sum(reading))
+    gaps = np.diff(reading.times)
     duration = None if end or options.step else _find_duration(layout, clocks, head, gaps)
     stamps = options.stamps or _stamps(
         layout, clock, duration.read(head[duration.column.index]) if duration else None, gaps
@@ -107,10 +108,6 @@ def find_timing(layout: Layout, options: FileOptions, scan: Callable[[list[Colum
     if end and not options.step:
         return Timing(clock, order, "start", end, None, first_date)
     return Timing(clock, order, stamps, None, duration, first_date)
-
-
-def _sum(reading: Reading) -> Floats:
-    return reading.date if reading.time_of_day is None else reading.date + reading.time_of_day
 
 
 def _filled(values: Floats, gaps: Mask, before: float) -> Floats:
@@ -121,11 +118,6 @@ def _filled(values: Floats, gaps: Mask, before: float) -> Floats:
 
 def _choose(clocks: list[Clock], layout: Layout, options: FileOptions, head: Cells) -> tuple[Clock, Clock | None]:
     """The clock of the rows, and that of their ends if there is one."""
-
-    def times(clock: Clock) -> Floats:
-        readings = (_sum(clock.read(head, order)) for order in ("dmy", "mdy"))
-        return max(readings, key=lambda values: np.count_nonzero(~np.isnan(values)))
-
     # A time that never changes is that of the export or of the whole measurement.
     moving = [clock for clock in clocks if any(len(set(column.cells)) > 1 for column in clock.columns)] or clocks
     ends = [clock for clock in moving if names.END.search(clock.words) and not names.START.search(clock.words)]
@@ -143,13 +135,24 @@ def _choose(clocks: list[Clock], layout: Layout, options: FileOptions, head: Cel
     if len(starts) > 1:
         # One instant written in several ways differs by whole quarter-hours, if at all. The one in UTC is the safest.
         in_utc = [clock for clock in starts if clock.read(head, "dmy").in_utc.any()]
-        apart = np.array([times(clock) - times(starts[0]) for clock in starts])
+        apart = np.array([clock.surest(head) - starts[0].surest(head) for clock in starts])
         if len(in_utc) == 1:
             apart = (apart + SECOND) % (15 * MINUTE) - SECOND
         if np.any(abs(apart) >= SECOND):
             raise InputError(f"columns {listed(starts)} all hold times. Choose one with --time-column.")
         starts = in_utc or starts
     return starts[0], ends[0] if ends and starts[0] not in ends else None
+
+
+def _check_not_ranges(clock: Clock) -> None:
+    """In 07:00-08:00 the second time would pass for an offset from UTC, but no zone has more than two of those."""
+    for column in clock.columns:
+        spelled = ((cell, spelling(cell)) for cell in column.cells)
+        if len({cell[slice(*how.fields["offset_hour"])] for cell, how in spelled if how and how.offset_sign}) > 2:
+            raise InputError(
+                f"column {column} seems to hold ranges, such as {column.cells[0]!r}. "
+                "Put the start and the end in columns of their own."
+            )
 
 
 def _date_order(clock: Clock, blocks: Iterable[Cells]) -> DateOrder:
@@ -171,7 +174,7 @@ def _date_order(clock: Clock, blocks: Iterable[Cells]) -> DateOrder:
 
     differ = False
     for cells in blocks:
-        times = {order: _sum(clock.read(cells, order)) for order in orders}
+        times = {order: clock.read(cells, order).times for order in orders}
         scores = {
             order: (
                 np.count_nonzero(~np.isnan(values)),
@@ -192,7 +195,7 @@ def _date_order(clock: Clock, blocks: Iterable[Cells]) -> DateOrder:
 
 def _first_date(layout: Layout, options: FileOptions, reading: Reading) -> float:
     """The day on which a log of bare times of day begins."""
-    times = _sum(reading)
+    times = reading.times
     if np.count_nonzero(np.diff(times) < 0) > np.count_nonzero(np.diff(times) > 0):
         raise InputError("the rows have no date and run newest first. Export the log with its dates.")
     if options.date:
@@ -248,6 +251,8 @@ def _stamps(layout: Layout, clock: Clock, lengths: Floats | None, gaps: Floats) 
         return "start"
     # Only NTi's meters name columns like LAeq_dt, and their logs stamp the end.
     if names.END.search(clock.words) or any(column.name.split(" ")[0].endswith("eq_dt") for column in layout.columns):
+        return "end"
+    if any(unit == HOUR and (min(column.numbers), max(column.numbers)) == (1, 24) for column, unit in clock.counts):
         return "end"
     if lengths is not None:
         earlier, later = np.where(gaps > 0, (lengths[:-1], lengths[1:]), (lengths[1:], lengths[:-1]))

@@ -12,14 +12,15 @@ from leqd_drivers.files import arrays, names
 from leqd_drivers.files.arrays import Floats, Strings
 from leqd_drivers.files.cells import SECOND, is_number, number, plain
 from leqd_drivers.files.layout import Column, Layout, listed
-from leqd_drivers.files.log import Content, Log
+from leqd_drivers.files.log import Log
 from leqd_drivers.files.options import METRES_PER_SECOND, FileOptions
-from leqd_drivers.files.scan import Field, switch
+from leqd_drivers.files.scan import ABSENT, Content, Field, switch
 from leqd_drivers.files.timing import Timing
 from leqd_drivers.samples import Wind
 
 _SPEED = names.any_of(
-    r"\w*speed\w* \w*spd\w* wdsp ws ff sknt wind wind_(avg|mean) \w*geschwindigkeit \w*snelheid vitesse velocidad\w* vent[o]? viento"
+    r"\w*speed\w* \w*spd\w* wdsp ws ff sknt wind wind_(avg|mean) "
+    r"\w*geschwindigkeit \w*snelheid vitesse velocidad\w* vent[o]? viento"
 )
 _DIRECTION = names.any_of(
     r"\w*direction\w* \w*dir wd dd drct bearing \w*richtung \w*richting direccion direzione wind_deg"
@@ -28,7 +29,8 @@ _RAIN = names.any_of(
     r"\w*rain(ing|fall|rate|in|mm)?\w{0,2} \w*precip\w* prcp rr \w*regen\w* niederschlag\w* pluie lluvia pioggia"
 )
 _NOT_THE_MEAN = names.any_of(
-    r"\w*gust\w* \w*max\w* (?<!\d)(?<!\d\s)min(imum)? hi high peak lull std\w* sd sigma chill run boe\w* spitze\w* rafale\w* "
+    r"\w*gust\w* \w*max\w* (?<!\d)(?<!\d\s)min(imum)? hi high peak lull std\w* "
+    r"sd sigma chill run boe\w* spitze\w* rafale\w* "
     r"flag quality qc ind indicator samp\w* tx probability"
 )
 _RUNNING_TOTAL = names.any_of(
@@ -67,7 +69,13 @@ def read(
             rain > 0,
         )
         yield [
-            Wind(start, duration, speed, None if math.isnan(direction) else direction, raining)
+            Wind(
+                start,
+                duration,
+                None if speed == ABSENT else speed,
+                None if math.isnan(direction) else direction,
+                raining,
+            )
             for start, duration, speed, direction, raining in zip(*(column.tolist() for column in columns), strict=True)
         ]
 
@@ -75,6 +83,7 @@ def read(
 def _content(layout: Layout, timing: Timing, options: FileOptions) -> Content:
     free = [c for c in layout.columns if c not in timing.columns and not _NOT_THE_MEAN.search(names.words(c.name))]
     directions = [column for column in free if _DIRECTION.search(column.words)]
+    directions = directions or [column for column in free if "wind" in column.words and column.mostly(_is_point)]
     speed = layout.find(options.column, "--column") if options.column else _speed(layout, free, directions)
     unit = options.wind_unit or _unit(layout, speed)
     factor = METRES_PER_SECOND[unit or "m/s"]
@@ -100,7 +109,7 @@ def _content(layout: Layout, timing: Timing, options: FileOptions) -> Content:
         else:
             fields["rain"] = Field(rain, _rain)
         described.append(f"rain {rain}" + " (a running total)" * _is_running_total(rain))
-    return Content(fields, ", ".join(described), tuple(warnings))
+    return Content(fields, ", ".join(described), tuple(warnings), weather=True)
 
 
 def _speed(layout: Layout, free: list[Column], directions: list[Column]) -> Column:
@@ -138,6 +147,10 @@ def _directions(column: Column) -> Callable[[Strings], Floats]:
         return value % 360 if 0 <= value <= 360 else math.nan
 
     return lambda cells: arrays.translated(cells, degrees)
+
+
+def _is_point(cell: str) -> bool:
+    return cell.lower() in _POINTS
 
 
 def _rain(cells: Strings) -> Floats:

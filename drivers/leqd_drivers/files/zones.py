@@ -1,7 +1,7 @@
 """Place times from a local clock, which skips an hour in spring and repeats one in autumn."""
 
 from collections.abc import Iterator
-from datetime import UTC, date, datetime
+from datetime import UTC, datetime
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -51,8 +51,8 @@ def true_lengths(local: Floats, utc: Floats, lengths: Floats, zone: ZoneInfo) ->
     return lengths
 
 
-def local_date(instant: float, zone: ZoneInfo | None) -> date:
-    return datetime.fromtimestamp(instant / SECOND, zone or UTC).date()
+def local_time(instant: float, zone: ZoneInfo | None) -> datetime:
+    return datetime.fromtimestamp(instant / SECOND, zone or UTC)
 
 
 def _second_pass(local: Floats, inside: np.ndarray) -> int:

@@ -1,0 +1,71 @@
+import pytest
+
+from leqd_drivers.errors import InputError
+from leqd_drivers.files import FileOptions, read_wind
+from leqd_drivers.samples import Wind
+from support.logs import STARTS, TIMES, saved
+
+
+def winds(tmp_path, header, *cells, title="", **options):
+    text = title + header + "\n" + "".join(f"{time},{row}\n" for time, row in zip(TIMES, cells, strict=False))
+    return [
+        wind for chunk in read_wind(str(saved(tmp_path, text)), FileOptions(**options), None, print) for wind in chunk
+    ]
+
+
+def test_the_documented_columns(tmp_path):
+    assert winds(tmp_path, "time,wind_speed,wind_direction,rain", "3.5,270,0", "0,,0.2", ",90,0", "2,360,", ",,1") == [
+        Wind(STARTS[0], 60, 3.5, 270, False),
+        Wind(STARTS[1], 60, 0, None, True),
+        Wind(STARTS[2], 60, None, 90, False),
+        Wind(STARTS[3], 60, 2, 0, False),
+        Wind(STARTS[4], 60, None, None, True),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "title", "speed"),
+    [
+        ("Time,Wind Gust (km/h),Wind Speed (km/h),Wind Direction (°)", "50,36,225", "", 10),
+        ("dateutc,windgustmph,windspeedmph,winddir", "50,10,225", "", 4.4704),
+        ("time,wind_max_m_s,wind_avg_m_s,wind_dir_deg", "9,4,225", "", 4),
+        ("time,wind_speed_10m (kn),wind_direction_10m", "3.6,225", "", 1.852),
+        ("TIMESTAMP,WS_Avg,WindDir\nTS,meters/second,degrees", "4,225", "", 4),
+        ("Time,Speed,Gust,Wind", "10 mph,20 mph,SW", "", 4.4704),
+        ("Zeit,Windgeschwindigkeit,Windrichtung\n,km/h,°", '"3,6",225', "", 1),
+        ("date,wdsp,wddir", "3.6,225", "wdsp: mean wind speed (kt)\n", 1.852),
+        ("time,windSpeed,windGustDir,windDir", "Calm,10,South-West", "", 0),
+    ],
+)
+def test_spellings_and_units(tmp_path, header, row, title, speed):
+    first = winds(tmp_path, header, row, row, "1,1,1", title=title)[0]
+    assert (first.speed, first.direction) == (pytest.approx(speed), 225)
+
+
+def test_the_unit_can_be_given(tmp_path):
+    assert winds(tmp_path, "time,wind_speed", "36", "18", wind_unit="km/h")[0].speed == pytest.approx(10)
+
+
+def test_codes_for_missing_are_not_weather(tmp_path):
+    found = winds(
+        tmp_path, "time,wind_speed,wind_direction,rain", "2,990,-999", "999.9,10,9999", "3,VRB,no", "4,10,yes"
+    )
+    assert [wind[2:] for wind in found] == [(2, None, False), (None, 10, False), (3, None, False), (4, 10, True)]
+
+
+def test_a_running_total_is_rain_only_while_it_rises(tmp_path):
+    found = winds(tmp_path, "time,wind_speed,Daily Rain (mm)", "1,4.0", "1,4.0", "1,4.2", "1,0")
+    assert [wind.raining for wind in found] == [False, False, True, False]
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "cause"),
+    [
+        ("time,speed 2m,speed 10m", "3,4", "could each be the wind speed"),
+        ("time,wind gust,wind direction", "3,40", "is a mean wind speed"),
+        ("time,wind_speed,wind_direction", "3,NO", "not English"),
+    ],
+)
+def test_refusals(tmp_path, header, row, cause):
+    with pytest.raises(InputError, match=cause):
+        winds(tmp_path, header, row, row)

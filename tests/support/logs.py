@@ -1,0 +1,42 @@
+"""Logs of our own making, and what the reader makes of them."""
+
+from datetime import UTC, datetime, timedelta
+from types import SimpleNamespace
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from leqd_drivers.files import FileOptions, read_levels
+
+# Six minutes that cross midnight, on dates that settle the order of day and month.
+TIMES = [datetime(2024, 5, 17, 23, 57) + timedelta(minutes=n) for n in range(6)]
+LEVELS = [61.2, 58.0, 70.4, 66.9, 49.5, 53.1]
+STARTS = [time.replace(tzinfo=UTC).timestamp() for time in TIMES]
+
+
+def log(header, row, above="", below="", times=TIMES, levels=LEVELS):
+    """Rows are formatted from `t`, the level `v`, `c` with a decimal comma, the end `e`, `unix`, `serial` and `n`."""
+    lines = [header] if header else []
+    for n, (time, level) in enumerate(zip(times, levels, strict=True)):
+        unix = time.replace(tzinfo=UTC).timestamp()
+        values = {"t": time, "v": level, "c": str(level).replace(".", ","), "e": time + timedelta(minutes=1), "n": n}
+        values |= {"unix": unix, "ms": int(unix * 1000), "serial": unix / 86400 + 25569, "fraction": unix / 86400 % 1}
+        lines.append(row.format(**values))
+    return above + "\n".join(lines) + "\n" + below
+
+
+def read(path, zone=None, **options):
+    said = []
+    chunks = list(read_levels(str(path), FileOptions(**options), zone and ZoneInfo(zone), said.append))
+    columns = {name: np.concatenate([getattr(chunk, name) for chunk in chunks]).tolist() for name in chunks[0]._fields}
+    return SimpleNamespace(**columns, said="\n".join(said), lines=said)
+
+
+def saved(folder, content):
+    path = folder / "log.csv"
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return path
+
+
+def is_clean(result):
+    return (result.start, result.duration, result.level) == (STARTS, [60] * 6, LEVELS)
