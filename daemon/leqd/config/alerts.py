@@ -1,7 +1,149 @@
 """The `alerts` section of the configuration."""
 
-from msgspec import Struct
+import hashlib
+import re
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Annotated, Literal, get_args
+from urllib.parse import urlsplit
+
+from msgspec import Meta, Struct
+
+from leqd.integration.calendar import Period
+from leqd.integration.records import Terminal
+from leqd.integration.site import Level, PeriodName
+
+Kind = Literal[
+    "limit-lost",
+    "limit-at-risk",
+    "threshold",
+    "period-verdict",
+    "long-term-verdict",
+    "silent",
+    "stuck",
+    "overloaded",
+    "low-coverage",
+    "backlog",
+]
+Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
+Seconds = Annotated[float, Meta(ge=0, le=604_800)]
+
+# Most nights start louder than they end, so being on course to lose a limit is news only to those who ask for it.
+_USUAL_KINDS = tuple(kind for kind in get_args(Kind) if kind != "limit-at-risk")
+_WAYS = ("webhook", "command", "mqtt", "apprise")
+
+
+class Selective(Struct, frozen=True, kw_only=True):
+    name: Annotated[str, Meta(min_length=1, max_length=100)] | None = None
+    terminals: tuple[str, ...] = ()  # all, if empty
+
+    def __post_init__(self) -> None:
+        if self.name and not self.name.isprintable():
+            raise ValueError("`name` holds a line break or a control character; choose another")
+
+    def covers(self, terminal: Terminal | None) -> bool:
+        return not self.terminals or (
+            terminal is not None and bool({terminal.name, terminal.entry} & {*self.terminals})
+        )
+
+
+class Threshold(Selective, frozen=True, kw_only=True):
+    leq: Level | None = None
+    lmax: Level | None = None
+    window: Annotated[float, Meta(ge=1, le=3600)] = 300.0
+    periods: tuple[PeriodName, ...] = ()
+    weekdays: tuple[Weekday, ...] = ()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if (self.leq is None) == (self.lmax is None):
+            raise ValueError("give either `leq` or `lmax`, like {leq: 70, window: 300}; for both, write two thresholds")
+
+    @property
+    def level(self) -> float:
+        return self.leq or self.lmax or 0.0
+
+    @property
+    def label(self) -> str:
+        quantity = "lmax" if self.leq is None else "leq"
+        parts = f"{quantity} {self.level:g} dB {self.window:g} s", *self.periods, *self.weekdays, *self.terminals
+        return self.name or " ".join(parts)
+
+    def holds_in(self, period: Period) -> bool:
+        weekday = get_args(Weekday)[period.date.weekday()]
+        return period.name in (self.periods or [period.name]) and weekday in (self.weekdays or [weekday])
+
+
+class Hook(Selective, frozen=True, kw_only=True):
+    webhook: str | None = None
+    command: tuple[str, ...] | None = None
+    mqtt: str | None = None
+    apprise: str | None = None
+    kinds: tuple[Kind, ...] = _USUAL_KINDS
+    timeout: Annotated[float, Meta(ge=0.1, le=600)] | None = None
+    secret: Annotated[str, Meta(min_length=1)] | None = None
+    headers: dict[str, str] = {}
+    ca_file: Path | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if sum(getattr(self, way) is not None for way in _WAYS) != 1:
+            raise ValueError("a hook has one of `webhook`, `command`, `mqtt` and `apprise`; start each with `- `")
+        if not getattr(self, self.way):
+            raise ValueError(f"`{self.way}` is empty; fill it in, or remove the hook")
+        if not self.kinds:
+            raise ValueError("with no `kinds` it would get nothing; name some, or remove the key")
+        if self.webhook:
+            _check_webhook(self.webhook, self.headers)
+        elif self.secret or self.headers or self.ca_file:
+            raise ValueError("`secret`, `headers` and `ca_file` belong to a `webhook`; remove them here")
+        if self.command and (not self.command[0] or "\0" in "".join(self.command)):
+            raise ValueError("`command` is a program and its arguments, like [/usr/local/bin/siren, --loud]")
+        if self.mqtt and not (self.mqtt.isprintable() and re.fullmatch(r"[^$+#{][^+#{]{0,500}", self.mqtt)):
+            raise ValueError("`mqtt` is one topic without wildcards or braces, like leqd/alerts")
+        if self.apprise and find_spec("apprise") is None:
+            raise ValueError("Apprise is not installed; run `pip install 'leqd[apprise]'`")
+
+    @property
+    def way(self) -> str:
+        return next(way for way in _WAYS if getattr(self, way) is not None)
+
+    @property
+    def label(self) -> str:
+        """Names its queue and its problems. It holds no secret, and does not depend on the order of the hooks."""
+        digest = hashlib.sha256(repr(getattr(self, self.way)).encode()).hexdigest()
+        return f"hook {self.name or f'{self.way}-{digest[:6]}'}"
+
+    @property
+    def time_limit(self) -> float:
+        return self.timeout or (30.0 if self.command or self.apprise else 7.0)
+
+    def __repr__(self) -> str:
+        return f"Hook({self.label!r})"
 
 
 class Alerts(Struct, frozen=True, kw_only=True):
-    pass
+    hooks: tuple[Hook, ...] = ()
+    thresholds: tuple[Threshold, ...] = ()
+    long_term: tuple[Literal["month", "year"], ...] = ("year",)
+    hysteresis: Annotated[float, Meta(ge=0, le=20)] = 1.0
+    cooldown: Seconds = 1800.0
+    backlog_after: Seconds = 900.0
+
+    def __post_init__(self) -> None:
+        for key in ("hooks", "thresholds"):
+            labels = [each.label for each in getattr(self, key)]
+            if len(set(labels)) < len(labels):
+                raise ValueError(f"two `{key}` cannot be told apart; give each a `name` of its own")
+
+
+def _check_webhook(url: str, headers: dict[str, str]) -> None:
+    try:
+        parts = urlsplit(url)
+        usable = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+    except ValueError:
+        usable = False
+    if not usable or not re.fullmatch("[!-~]+", url):
+        raise ValueError("`webhook` is a URL like http://127.0.0.1:9000/noise; percent-encode spaces and accents")
+    if not all(re.fullmatch("[A-Za-z0-9_-]+", key) and re.fullmatch("[ -~]*", text) for key, text in headers.items()):
+        raise ValueError("`headers` holds a line break or a character that no header has; copy it again")

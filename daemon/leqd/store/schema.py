@@ -101,5 +101,36 @@ MIGRATIONS = [
         line TEXT PRIMARY KEY,
         answer TEXT NOT NULL
     );
+
+    -- Alerts.
+
+    CREATE TABLE alerts (                       -- those that fire or cool down
+        terminal TEXT NOT NULL,
+        kind TEXT NOT NULL,
+        subject TEXT NOT NULL,
+        firing TEXT,                            -- JSON: the payload, until it resolves
+        told TEXT NOT NULL,                     -- JSON: the hooks that it was sent to
+        quiet_until INTEGER NOT NULL,
+        UNIQUE (terminal, kind, subject)
+    );
+    CREATE TABLE alert_history (
+        number INTEGER PRIMARY KEY,
+        terminal TEXT NOT NULL,
+        body TEXT NOT NULL
+    );
+    CREATE TABLE alert_outbox (
+        hook TEXT NOT NULL,
+        number INTEGER NOT NULL,
+        series TEXT NOT NULL,
+        made INTEGER NOT NULL,
+        body TEXT NOT NULL,
+        UNIQUE (hook, number)
+    );
+    CREATE TABLE heard_periods (                -- those that live samples fell into, unlike imported ones
+        terminal INTEGER NOT NULL,
+        start INTEGER NOT NULL,
+        judged INTEGER NOT NULL,
+        PRIMARY KEY (terminal, start)
+    ) WITHOUT ROWID;
     """,
 ]
