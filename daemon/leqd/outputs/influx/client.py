@@ -2,7 +2,8 @@
 
 import base64
 import gzip
-from typing import Any
+import re
+from typing import NamedTuple
 
 import urllib3
 from influxdb_client import InfluxDBClient
@@ -15,6 +16,12 @@ _TIMEOUT_MS = 10_000
 _LONGEST_WAIT = 600.0
 
 
+class _Answer(NamedTuple):
+    status: int
+    text: str
+    retry_after: str = ""
+
+
 class Unavailable(Exception):
     """Nothing can be written for now. The message says why, and stays the same while the cause does."""
 
@@ -24,11 +31,20 @@ class Unavailable(Exception):
 
 
 class Rejected(Exception):
-    """The server objects to these lines, or to their size. It may have stored some of them."""
+    """The server objects to these lines. It may have stored some of them."""
 
-    def __init__(self, message: str, *, too_large: bool) -> None:
-        super().__init__(message)
-        self.too_large = too_large
+
+class TooLarge(Rejected):
+    pass
+
+
+class TooOld(Rejected):
+    """It has stored all but the points that lie beyond the bucket's retention."""
+
+    @property
+    def count(self) -> int:
+        found = re.search(r"dropped[= ](\d+)", str(self))
+        return int(found[1]) if found else 1
 
 
 class Client:
@@ -36,30 +52,23 @@ class Client:
         self._settings = settings
         ca_file = settings.ca_file and str(settings.ca_file)
         self._client = InfluxDBClient(settings.url.rstrip("/"), timeout=_TIMEOUT_MS, ssl_ca_cert=ca_file)
-        self.path = V2
+        self._path = V1 if settings.username else V2  # InfluxDB 2 takes a password only on the old API
+        self._login = f"{settings.username}:{settings.password or ''}" if settings.username else settings.token or ""
+        self._basic = base64.b64encode((self._login if ":" in self._login else f"leqd:{self._login}").encode()).decode()
 
     def close(self) -> None:
         self._client.close()
 
     def write(self, lines: list[str]) -> None:
         body = gzip.compress("\n".join(lines).encode(), compresslevel=1)
-        try:
-            try:
-                self._post(self.path, body)
-            except ApiException as error:
-                if error.status != 404 or _text(error).startswith("{"):  # JSON means: the API is there, the bucket not
-                    raise
-                other = V1 if self.path == V2 else V2
-                self._post(other, body)
-                self.path = other
-        except ApiException as error:
-            raise self._meaning(error) from None
-        except urllib3.exceptions.HTTPError as error:
-            cause = type(getattr(error, "reason", None) or error).__name__
-            remedy = "set `ca_file`" if cause == "SSLError" else "check that it runs, and `url`"
-            raise Unavailable(f"no answer from {self._settings.url} ({cause}); {remedy}") from None
+        answer = self._post(self._path, body)
+        if answer.status == 404 and not answer.text.startswith("{"):  # JSON means: the API is there, the bucket not
+            self._path = V1 if self._path == V2 else V2
+            answer = self._post(self._path, body)
+        if answer.status != 204:  # not any 2xx, since a proxy's 200 stores nothing
+            raise self._meaning(answer)
 
-    def _post(self, path: str, body: bytes) -> None:
+    def _post(self, path: str, body: bytes) -> _Answer:
         settings = self._settings
         headers = {"Content-Type": "text/plain; charset=utf-8", "Content-Encoding": "gzip"}
         if path == V2:
@@ -67,24 +76,34 @@ class Client:
         else:
             database, _, policy = settings.bucket.partition("/")
             query = {"db": database, "rp": policy}
-        if login := f"{settings.username}:{settings.password or ''}" if settings.username else settings.token:
-            basic = base64.b64encode((login if ":" in login else f"leqd:{login}").encode()).decode()
-            headers["Authorization"] = f"Token {login}" if path == V2 and login.isascii() else f"Basic {basic}"
+        if self._login:
+            as_token = path == V2 and self._login.isascii() and self._login.isprintable()
+            headers["Authorization"] = f"Token {self._login}" if as_token else f"Basic {self._basic}"
         parameters = [(key, value) for key, value in query.items() if value] + [("precision", "ms")]
-        answer, status, _ = self._client.api_client.call_api(
-            path, "POST", query_params=parameters, header_params=headers, body=body, response_type="str"
-        )
-        if status != 204 and answer:
-            raise Unavailable(
-                f"{settings.url} answered with a page, as a proxy would, not as InfluxDB does; check `url`"
+        try:
+            text, status, _ = self._client.api_client.call_api(
+                path, "POST", query_params=parameters, header_params=headers, body=body, response_type="str"
             )
+        except ApiException as error:
+            if not error.status:
+                raise Unavailable(f"the TLS connection to {settings.url} failed; check `url` and `ca_file`") from None
+            return _Answer(error.status, error.body.strip(), error.retry_after or "")
+        except urllib3.exceptions.HTTPError as error:
+            cause = type(error).__name__
+            raise Unavailable(f"no answer from {settings.url} ({cause}); check that it runs, and `url`") from None
+        except UnicodeDecodeError:
+            raise self._not_influxdb() from None
+        return _Answer(status, text or "")
 
-    def _meaning(self, error: Any) -> Exception:
-        settings, status, text = self._settings, error.status, _text(error)
-        for secret in filter(None, (settings.token, settings.password)):
+    def _meaning(self, answer: _Answer) -> Exception:
+        settings, (status, text, wait) = self._settings, answer
+        for secret in filter(None, (self._login and self._basic, settings.token, settings.password)):
             text = text.replace(secret, "***")
-        if status in (400, 413, 422) or (status == 500 and "partial write" in text):
-            return Rejected(f"{status} {text[:300]}", too_large=status == 413)
+        said = f"{status} {text[:300]}".strip()
+        if "partial write" in answer.text:
+            return TooOld(said) if "retention policy" in answer.text else Rejected(said)
+        if status in (400, 413, 422):
+            return TooLarge(said) if status == 413 else Rejected(said)
         if status in (401, 403):
             return Unavailable(
                 f"the login is refused or may not write ({status}); check `token`, or `username` and `password`"
@@ -93,11 +112,13 @@ class Client:
             return Unavailable(
                 f"{settings.url} has no bucket {settings.bucket!r}; create it, or check `bucket`, `org` and `url`"
             )
-        if not status:
-            return Unavailable(f"the TLS connection to {settings.url} failed; check `url` and `ca_file`")
-        wait = str(getattr(error, "retry_after", None) or "")
+        if status < 400:
+            return self._not_influxdb()
         retry_after = min(float(wait), _LONGEST_WAIT) if wait.isdecimal() else None
-        return Unavailable(f"it takes no writes for now ({status} {text[:200]})", retry_after)
+        return Unavailable(f"it takes no writes for now ({said})", retry_after)
+
+    def _not_influxdb(self) -> Unavailable:
+        return Unavailable(f"{self._settings.url} answers with a page or a redirect, not as InfluxDB does; check `url`")
 
 
 def probe(settings: Influx) -> str | None:
@@ -112,8 +133,3 @@ def probe(settings: Influx) -> str | None:
     finally:
         client.close()
     return None
-
-
-def _text(error: Any) -> str:
-    body = error.body or ""
-    return (body.decode(errors="replace") if isinstance(body, bytes) else str(body)).strip()

@@ -1,7 +1,7 @@
 """Points about this moment: health, and the optional live level. They are no records, so an outage drops them."""
 
+import math
 from collections.abc import Iterator
-from contextlib import suppress
 
 from leqd.acoustics.levels import level_of
 from leqd.config.schema import Influx
@@ -12,6 +12,7 @@ from leqd.outputs.influx.lines import line
 from leqd.outputs.influx.sender import NAME
 from leqd.outputs.live import Live
 from leqd.store.database import Database
+from leqd_drivers.samples import Refusal
 
 HEALTH_INTERVAL = 30.0
 _FIRST_AFTER = 3.0  # so that the first points have samples to tell of
@@ -21,27 +22,38 @@ class Pulse:
     def __init__(self, settings: Influx, live: Live) -> None:
         self._client, self._live, self._interval = Client(settings), live, settings.live_interval
         self._health_due = live.clock.monotonic() + _FIRST_AFTER
+        self._levels_due = live.clock.monotonic() if self._interval else math.inf
         self._sent_to: dict[str, int] = {}
 
     def close(self) -> None:
         self._client.close()
 
     def step(self, db: Database) -> float:
-        now = self._live.clock.monotonic()
-        lines = list(self._levels(self._interval)) if self._interval else []
+        clock = self._live.clock
+        lines: list[str] = []
+        now = clock.monotonic()
+        if self._interval and now >= self._levels_due:
+            self._levels_due += (1 + (now - self._levels_due) // self._interval) * self._interval
+            lines += self._levels(self._interval)
         if now >= self._health_due:
             self._health_due = now + HEALTH_INTERVAL
             lines += self._health(db.get("instance"))
-        if lines:
-            with suppress(Rejected):
-                try:
-                    self._client.write(lines)
-                except Unavailable as problem:
-                    self._live.health.link(NAME, f"{problem}. Records wait in the store")
-                else:
-                    if not self._live.health.backlog.get(NAME):
-                        self._live.health.link(NAME, None)
-        return min(self._interval or HEALTH_INTERVAL, self._health_due - now)
+        asked_to_wait = self._write(lines) if lines else 0.0
+        return max(min(self._levels_due, self._health_due) - clock.monotonic(), asked_to_wait)
+
+    def _write(self, lines: list[str]) -> float:
+        health = self._live.health
+        try:
+            self._client.write(lines)
+        except Unavailable as problem:
+            health.link(NAME, f"{problem}. Records wait in the store")
+            return problem.retry_after or 0.0
+        except Rejected as objection:
+            health.refuse(NAME, Refusal("live", f"{objection}. Health points and live levels are not sent again"))
+        else:
+            if not health.backlog.get(NAME):
+                health.link(NAME, None)
+        return 0.0
 
     def _levels(self, interval: float) -> Iterator[str]:
         rings, members = self._live.rings, self._live.roster.members

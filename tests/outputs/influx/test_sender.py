@@ -1,0 +1,183 @@
+"""What the sender makes of each answer. The gateway stands in only for servers that cannot be installed."""
+
+import base64
+import json
+from contextlib import closing
+
+import pytest
+
+from leqd.config.schema import Influx
+from leqd.outputs.health import Health
+from leqd.outputs.influx.client import Client, Unavailable, probe
+from leqd.outputs.influx.lines import line
+from leqd.outputs.influx.sender import Sender, reader_for
+from leqd.store import outbox
+from support.history import ARCHIVE, DAY, END
+from support.influxdb import LOGIN, InfluxDB
+
+TOKEN = "t0ken-of-the-test=="
+HOURS = 2 * 3 * 24
+
+
+def drain(db, settings):
+    health = Health()
+    with closing(Sender(Influx(**settings), health)) as sender:
+        while sender.send(db):
+            pass
+    assert outbox.waiting(db, reader_for(Influx(**settings))) == 0
+    return health.refused().get("influxdb", {})
+
+
+def counts(influx):
+    return {series["name"]: series["values"][0][1] for series in influx.series('SELECT count("unknown") FROM /^noise/')}
+
+
+def set_aside(db):
+    return db.execute("SELECT line, answer FROM set_aside").fetchall()
+
+
+def version_2(gateway):
+    return {"url": gateway.url, "bucket": "noise & co", "org": "Ville d'Été", "token": TOKEN}
+
+
+@pytest.fixture
+def everything(db, gateway):
+    """The lines of an undisturbed delivery."""
+    drain(db, {"url": gateway.url, "bucket": "undisturbed"})
+    lines = set(gateway.stored)
+    gateway.stored.clear()
+    gateway.requests.clear()
+    assert sum(each.startswith("noise_hour,") for each in lines) == HOURS
+    return lines
+
+
+@pytest.mark.parametrize("name", ['a"b', '"a', "a b,c=d", "'", "=", ",", 'a ="b', "#a", "道路 🚗", "a\u00a0b", "time"])
+def test_names_and_texts_stay_text(server, name):
+    text = f'{name} \\" \\n\\'
+    with closing(Client(Influx(**server.section))) as client:
+        client.write([line("names", {"terminal": name}, {"text": text, "number": at}, at) for at in (1, 2)])
+    rows = [row for row in server.rows("SELECT * FROM names") if row["terminal"] == name]
+    assert [(row["text"], row["number"]) for row in rows] == [(text, 1), (text, 2)]
+
+
+def test_a_token_of_name_and_password_finds_the_old_api(influx, db):
+    drain(db, {"url": f"{influx.url}/", "bucket": "noise/autogen", "token": ":".join(LOGIN.values())})
+    assert counts(influx)["noise_hour"] == HOURS
+
+
+def test_a_body_that_is_too_large_is_halved(db, tmp_path, everything):
+    with InfluxDB(tmp_path / "influxdb", HTTP_MAX_BODY_SIZE=8000) as influx:
+        with pytest.raises(OSError, match="413"):
+            influx.write("\n".join(sorted(everything)[:200]))
+        assert drain(db, influx.section) == {}
+        assert sum(counts(influx).values()) == len(everything)
+
+
+def test_one_poisoned_point_is_set_aside_until_a_rebuild(influx, db, everything):
+    # A type is fixed per shard, which is a week from Monday. Only this point of the last week has a number there.
+    influx.write(f"noise_outlook,terminal=other outlook_note=1 {END * 1000}")
+    db.execute(
+        "UPDATE records SET body = json_set(body, '$.outlook_note', NULL) WHERE kind = 'outlook' AND body LIKE ?",
+        (f'%"{ARCHIVE}"%',),
+    )
+    assert drain(db, influx.section) == {"rejected": 1}
+    ((poisoned, answer),) = set_aside(db)
+    assert poisoned.startswith("noise_outlook,terminal=O'Brien")
+    assert "field type conflict" in answer
+    assert sum(counts(influx).values()) == len(everything) - 1
+
+    influx.series("DROP MEASUREMENT noise_outlook")
+    outbox.rewind(db, reader_for(Influx(**influx.section)))
+    assert drain(db, influx.section) == {}
+    assert sum(counts(influx).values()) == len(everything)
+    assert set_aside(db) == []
+
+
+def test_points_beyond_the_retention_are_counted_and_hold_nothing_up(influx, db, everything):
+    influx.series("ALTER RETENTION POLICY autogen ON noise DURATION 7d")
+    assert drain(db, influx.section) == {"too-old": len(everything)}
+    assert set_aside(db) == []
+
+
+def test_a_user_who_may_only_read_and_an_unknown_policy_keep_the_records(influx, db):
+    influx.series("CREATE USER reader WITH PASSWORD 'only reads'")
+    influx.series("GRANT READ ON noise TO reader")
+    faults = {"403": {"username": "reader", "password": "only reads"}, "retention policy": {"bucket": "noise/none"}}
+    for words, fault in faults.items():
+        settings = Influx(**influx.section | fault)
+        with closing(Sender(settings, Health())) as sender, pytest.raises(Unavailable, match=words):
+            sender.send(db)
+        assert outbox.cursor(db, reader_for(settings)) == 0
+
+
+def test_version_2_gets_token_org_and_precision(gateway, db, everything):
+    drain(db, version_2(gateway))
+    assert gateway.stored == everything
+    for request in gateway.requests:
+        assert request.path == "/api/v2/write"
+        assert request.query == {"org": "Ville d'Été", "bucket": "noise & co", "precision": "ms"}
+        assert request.authorization == f"Token {TOKEN}"
+
+
+def test_a_password_goes_to_the_old_api_which_is_where_version_2_takes_it(gateway):
+    assert probe(Influx(url=gateway.url, bucket="noise", username="žana", password="a:b c")) is None
+    (request,) = gateway.requests
+    assert (request.path, request.query) == ("/write", {"db": "noise", "precision": "ms"})
+    assert base64.b64decode(request.authorization.removeprefix("Basic ")).decode() == "žana:a:b c"
+
+
+@pytest.mark.parametrize(
+    ("status", "message"),
+    [(422, "partial write: field type conflict"), (400, "unable to parse"), (500, "partial write: conflict")],
+)
+def test_the_search_for_a_bad_line_survives_a_quota(gateway, db, everything, status, message):
+    """Every fourth request meets the quota, so a search that began anew each time would never end."""
+    poisoned = min(each for each in everything if each.endswith(f" {(END - DAY) * 1000}"))
+
+    def answer(request):
+        if len(gateway.requests) % 4 == 0:
+            return 429, b'{"code":"too many requests"}', ("Retry-After", "42")
+        return (status, json.dumps({"message": message}).encode()) if poisoned in request.lines else (204, b"")
+
+    gateway.answer = answer
+    health = Health()
+    with closing(Sender(Influx(**version_2(gateway)), health)) as sender:
+        waits = [sender.step(db) for _ in range(20)]
+    assert waits[0] == 42
+    assert {each for each in gateway.stored if not each.startswith("leqd_check")} == everything - {poisoned}
+    assert [each for each, _ in set_aside(db)] == [poisoned]
+    assert (health.problems(), health.backlog) == ({}, {"influxdb": 0})
+
+
+@pytest.mark.parametrize(
+    ("answer", "words"),
+    [
+        ((200, b"<html>Sign in to the guest network</html>"), "not as InfluxDB does"),
+        ((200, b""), "not as InfluxDB does"),
+        ((200, "<html>Accès refusé</html>".encode("latin-1")), "not as InfluxDB does"),
+        ((302, b"", ("Location", "/login")), "not as InfluxDB does"),
+        ((400, b'{"code":"invalid","message":"Please provide either orgID or org"}'), "orgID or org"),
+        ((401, b'{"code":"unauthorized"}'), "the login is refused"),
+        ((404, b'{"code":"not found","message":"bucket not found"}'), "has no bucket"),
+        ((404, b"404 page not found"), "`url`"),
+        ((413, b"<html>Too large</html>"), "413"),
+        ((502, f"bad gateway for Token {TOKEN}".encode()), "bad gateway for Token ***"),
+        ((503, b"", ("Retry-After", "Fri, 31 Dec 2100 23:59:59 GMT")), "503"),
+    ],
+)
+def test_what_is_no_lines_fault_keeps_every_record_and_is_soon_tried_again(gateway, db, everything, answer, words):
+    settings, health = Influx(**version_2(gateway)), Health()
+    working, gateway.answer = gateway.answer, lambda request: answer
+    assert words in probe(settings)
+    with closing(Sender(settings, health)) as sender:
+        assert max(sender.step(db) for _ in range(8)) == 10
+        assert words in health.problems()["influxdb"]
+        assert health.backlog["influxdb"] == db.value("SELECT count(*) FROM records")
+        gateway.answer = working
+        while sender.step(db) == 0:
+            pass
+    assert (gateway.stored, set_aside(db), health.problems()) == (everything, [], {})
+
+
+def test_tls_to_a_plain_port_is_explained(server):
+    assert "TLS" in probe(Influx(url=server.url.replace("http", "https"), bucket="noise"))
