@@ -20,23 +20,21 @@ _WORKERS = min(os.cpu_count() or 1, 4)
 T = TypeVar("T")
 
 
-def each_block(layout: Layout, columns: list[Column], work: Callable[[bytes, Cells], T]) -> Iterator[T]:
-    """The result of `work` on each block's lines and on its cells in these columns, in the order of the file.
-
-    Each line is one row, even an empty one, so that rows can be traced to their lines.
-    """
-    indices = sorted({column.index for column in columns})
+def each_block(layout: Layout, work: Callable[[bytes], T]) -> Iterator[T]:
+    """The result of `work` on each block of the table's lines, in the order of the file."""
     pending: deque[Future[T]] = deque()
     with ThreadPoolExecutor(_WORKERS) as pool, reading():
         for block in layout.text.blocks(skip=layout.first_row):
-            pending.append(pool.submit(lambda lines: work(lines, _cells(lines, layout.separator, indices)), block))
+            pending.append(pool.submit(work, block))
             if len(pending) > _WORKERS:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
 
 
-def _cells(block: bytes, separator: str, indices: list[int]) -> Cells:
+def cells_of(block: bytes, separator: str, columns: list[Column]) -> Cells:
+    """Each line is one row, even an empty one, so that rows can be traced to their lines."""
+    indices = sorted({column.index for column in columns})
     if not separator.startswith(" "):
         with suppress(pa.ArrowInvalid, pa.ArrowKeyError):
             cells = _even_rows(block, separator, indices)

@@ -89,6 +89,10 @@ class Clock:
     def spelled(self) -> Spelling | None:
         return _usual_spelling(self.columns[0])
 
+    @property
+    def unix_unit(self) -> float:
+        return epoch_unit(float(np.median(self.columns[0].numbers))) or 1
+
     def read(self, cells: Cells, order: DateOrder) -> Reading:
         date, in_utc = self._dates(cells, order)
         time = None
@@ -122,7 +126,7 @@ class Clock:
                     return dates // DAY * DAY, local
                 return np.where(dates > 2 * DAY, dates, np.nan), in_utc  # a time of day alone is no stamp here
             case Form.UNIX:
-                times = np.rint(arrays.numbers(text) * (epoch_unit(float(np.median(first.numbers))) or 1))
+                times = np.rint(arrays.numbers(text) * self.unix_unit)
                 return np.where((times > 6.3e11) & (times < 4.1e12), times, np.nan), ~local
             case Form.SERIAL:
                 days = arrays.numbers(text)

@@ -115,7 +115,7 @@ def is_heading(row: Row) -> bool:
 def find_log(text: Text) -> Layout:
     """The longest table whose rows each have a time and a number."""
     tables = {}
-    for separator in SEPARATORS:
+    for separator in (s for s in SEPARATORS if s == " " or any(s in line for line in text.head)):
         rows = [split(line, separator) for line in text.head]
         tables[separator] = rows, _timed_rows(rows)
         if len(tables[separator][1]) > len(rows) / 2:
@@ -247,7 +247,7 @@ def _divide(above: list[Row], width: int) -> tuple[list[Row], list[Row], list[Ro
 
 def _is_group_row(row: Row) -> bool:
     """Neither a title, which fills the first cell, nor a setting and its value, which fill the first two."""
-    return any(row[2:]) or bool(row[1] and not row[0])
+    return any(row[2:]) or (any(row[1:]) and not row[0])
 
 
 def _aligned(header: Row, row: Row, separator: str) -> Row:

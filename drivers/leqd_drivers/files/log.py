@@ -11,7 +11,6 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from leqd_drivers.errors import InputError
-from leqd_drivers.files.blocks import each_block
 from leqd_drivers.files.cells import HOUR, SECOND
 from leqd_drivers.files.intervals import Intervals
 from leqd_drivers.files.layout import Layout, find_log, listed
@@ -91,7 +90,7 @@ class Log:
         if not logs:
             raise errors[0] if len(texts) == 1 else InputError("no sheet has rows with both a time and a number.")
         layout = logs[0]
-        timing = find_timing(layout, self.options, lambda columns: each_block(layout, columns, lambda _, cells: cells))
+        timing = find_timing(layout, self.options)
         return layout, timing, choose(layout, timing)
 
 

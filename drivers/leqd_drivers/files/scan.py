@@ -11,7 +11,7 @@ import numpy as np
 from leqd_drivers.errors import InputError
 from leqd_drivers.files import arrays
 from leqd_drivers.files.arrays import Floats, Mask, Strings
-from leqd_drivers.files.blocks import each_block
+from leqd_drivers.files.blocks import cells_of, each_block
 from leqd_drivers.files.cells import DAY, is_marker, is_number, number, plain
 from leqd_drivers.files.clocks import Cells, Reading
 from leqd_drivers.files.layout import Column, Layout, is_heading, listed, split
@@ -19,12 +19,13 @@ from leqd_drivers.files.spool import Rows, select
 from leqd_drivers.files.timing import Calendar, Timing
 
 ABSENT = -1.0
+SHORTCUT_BYTES = 2 << 20  # a file with no block this large does not repay loading numba
 _SERIES = re.compile(
     r"(entity|station|sensor|site|location|device|terminal|monitor|meter|channel|series|nmt|estacion|messstelle)"
     r"( ?(id|name|no|number|code))?|field|metric|parameter|variable"
 )
 _NO = re.compile(r"[\W_]*|#.*|n|no|none|non|nein|nee|nie|f|false|falsch|faux|falso|off|ok|normal|dry|n/?a|nan|null")
-_SUMMARY_SECTION = "over whole log period"  # NTi's meters end a log with one row for all of it, under the same header
+_SUMMARY = "whole log period"  # under this remark, NTi's meters end a log with one row for all of it
 
 
 class Field(NamedTuple):
@@ -97,24 +98,40 @@ class Scan:
         self._in_summary = False
 
     def __iter__(self) -> Iterator[Rows]:
-        columns = [*self._timing.columns, *(field.column for field in self._fields.values())]
-        for block in each_block(self._layout, [*columns, *filter(None, [self._series_column])], self._parse):
+        for block in each_block(self._layout, self._parse):
             yield self._rows(block)
             self._lines_above += len(block.reading.date)
         self._check_series()
 
-    def _parse(self, lines: bytes, cells: Cells) -> _Block:
+    def _parse(self, lines: bytes) -> _Block:
         """All that does not depend on other blocks, and so can run in a thread."""
         timing = self._timing
+        columns = [*timing.columns, *(field.column for field in self._fields.values())]
+        columns += filter(None, [self._series_column])
+        plain_levels = len(columns) == len(timing.clock.columns) + 1 and not self._weather
+        if plain_levels and len(lines) >= SHORTCUT_BYTES and (block := self._by_shortcut(lines)):
+            return block
+        cells = cells_of(lines, self._layout.separator, columns)
         values = {name: field.read(cells[field.column.index]) for name, field in self._fields.items()}
         if timing.duration:
             values["duration"] = timing.duration.read(cells[timing.duration.column.index])
         end = timing.end.read(cells, timing.order) if timing.end else None
         return _Block(lines, cells, timing.clock.read(cells, timing.order), end, values)
 
+    def _by_shortcut(self, lines: bytes) -> _Block | None:
+        from leqd_drivers.files import shortcut
+
+        clock, separator = self._timing.clock, self._layout.separator
+
+        def read_leaders(leaders: bytes) -> Reading:
+            return clock.read(cells_of(leaders, separator, clock.columns), self._timing.order)
+
+        found = shortcut.read(lines, separator, clock, self._fields["value"].column.index, read_leaders)
+        return _Block(lines, {}, found[0], None, {"value": found[1]}) if found else None
+
     def _rows(self, block: _Block) -> Rows:
         times = self._times(block)
-        rows = {"time": times, "in_utc": block.reading.in_utc.astype(np.float64), **block.values}
+        rows = {"time": times, "in_utc": block.reading.in_utc, **block.values}
         if block.end:
             rows["duration"] = _until(block.end, times)
         if self._weather:
@@ -138,7 +155,10 @@ class Scan:
             return f"line {self._lines_above + row + 1}: {lines[row].decode(errors='replace').strip()[:80]!r}"
 
         own = self._own_table(lines, timed)
-        self.skipped.add("in another table", ~own & timed & valued, quote)
+        foreign = ~own & timed & valued
+        self.skipped.add(
+            "in another table", foreign, quote if np.count_nonzero(foreign) > 1 else None
+        )  # one: a summary
         self.skipped.add("with no readable time", own & ~timed & valued, quote)
         keep = own & timed & self._of_series(block.cells, own & timed & valued)
         self.skipped.add("not A-weighted", keep & valued & unweighted, quote)
@@ -174,10 +194,10 @@ class Scan:
             text = lines[line].decode(errors="replace")
             row = split(text, self._layout.separator)
             if text.startswith("#"):
-                self._in_summary = _SUMMARY_SECTION in text
+                self._in_summary = _SUMMARY in text
             if [plain(cell) for cell in row if cell] in header:
                 self._in_own_table = not self._in_summary
-            elif is_heading(row):
+            elif self._in_summary or is_heading(row):
                 self._in_own_table = False
             if own[-1] != self._in_own_table:
                 own[line:] = self._in_own_table

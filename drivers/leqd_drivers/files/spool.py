@@ -1,17 +1,18 @@
 """Keep a file's rows on disk between reading them and understanding them, so that memory stays bounded."""
 
 import os
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from leqd_drivers.files.arrays import Floats
 
 # Compressing costs time, so it starts only when space matters: the temporary folder may be in memory.
 UNCOMPRESSED_BYTES = 96 << 20
 
-Rows = dict[str, Floats]  # columns of equal length
+Rows = dict[str, NDArray[Any]]  # columns of equal length
 
 
 class _Progression(NamedTuple):
@@ -52,13 +53,14 @@ class Spool:
         return {name: np.concatenate(values) for name, values in parts.items()}
 
     def _store(self, values: Floats) -> _Progression | _Written:
-        steps = np.diff(values)
-        step = steps[0] if len(steps) else 0
-        if np.all(steps == step) and step % 1 == 0:
-            return _Progression(values[0], step)
+        first, step = float(values[0]), float(values[min(1, len(values) - 1)]) - float(values[0])
+        # The ends are tried first, since that costs nothing.
+        ends_fit = step % 1 == 0 and values[-1] == first + step * (len(values) - 1)
+        if ends_fit and np.all(np.diff(values) == step if step else values == values[0]):
+            return _Progression(first, step)
         position = self._file.seek(0, os.SEEK_END)
         compressed = position >= UNCOMPRESSED_BYTES
-        data = np.ascontiguousarray(values).data
+        data = np.ascontiguousarray(values, np.float64).data
         return _Written(position, self._file.write(pa.compress(data, "zstd") if compressed else data), compressed)
 
     def _load(self, stored: _Progression | _Written, count: int, start: int, stop: int) -> Floats:
@@ -66,9 +68,11 @@ class Spool:
             if not stored.step:
                 return np.broadcast_to(np.float64(stored.first), stop - start)
             return np.arange(start, stop, dtype=np.float64) * stored.step + stored.first
-        self._file.seek(stored.position)
-        data = self._file.read(stored.size)
-        return np.frombuffer(pa.decompress(data, 8 * count, "zstd") if stored.compressed else data)[start:stop]
+        if stored.compressed:
+            self._file.seek(stored.position)
+            return np.frombuffer(pa.decompress(self._file.read(stored.size), 8 * count, "zstd"))[start:stop]
+        self._file.seek(stored.position + 8 * start)
+        return np.frombuffer(self._file.read(8 * (stop - start)))
 
 
 def select(rows: Rows, which: np.ndarray | slice) -> Rows:

@@ -1,7 +1,7 @@
 """Decide what says when each row begins and how long it lasts."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from leqd_drivers.errors import InputError
 from leqd_drivers.files import arrays, names
 from leqd_drivers.files.arrays import Floats, Mask, Strings
+from leqd_drivers.files.blocks import cells_of, each_block
 from leqd_drivers.files.cells import DAY, HOUR, MINUTE, SECOND, number, plain, spelling
 from leqd_drivers.files.clocks import Cells, Clock, Form, Reading, find_clocks
 from leqd_drivers.files.layout import Column, Layout, listed
@@ -66,6 +67,7 @@ class Calendar:
         """`ditto` marks the rows whose date was left empty."""
         date, time, _ = reading
         if time is None:
+            self._date = date[-1] // DAY * DAY
             return date
         if not self._dated:
             known = _filled(time, np.isnan(time), self._time)
@@ -79,8 +81,7 @@ class Calendar:
         return date + time
 
 
-def find_timing(layout: Layout, options: FileOptions, scan: Callable[[list[Column]], Iterable[Cells]]) -> Timing:
-    """`scan` reads columns through the whole file, should the first rows leave the order of day and month open."""
+def find_timing(layout: Layout, options: FileOptions) -> Timing:
     clocks = find_clocks(layout)
     if not clocks:
         raise InputError(
@@ -90,7 +91,7 @@ def find_timing(layout: Layout, options: FileOptions, scan: Callable[[list[Colum
     head = {column.index: arrays.strings([row[column.index] for row in layout.rows]) for column in layout.columns[:60]}
     clock, end = _choose(clocks, layout, options, head)
     _check_not_ranges(clock)
-    order = options.date_order or _date_order(clock, scan(clock.columns))
+    order = options.date_order or _date_order(clock, layout)
     reading = clock.read(head, order)
     if reading.time_of_day is None and not np.any(reading.date % DAY > 0) and not options.step:
         spelled = clock.spelled
@@ -155,7 +156,7 @@ def _check_not_ranges(clock: Clock) -> None:
             )
 
 
-def _date_order(clock: Clock, blocks: Iterable[Cells]) -> DateOrder:
+def _date_order(clock: Clock, layout: Layout) -> DateOrder:
     """The order in which most dates exist; failing that, the one in which the log runs on through midnight."""
     spelled = clock.spelled
     if clock.form is not Form.TEXT or not spelled:
@@ -173,7 +174,7 @@ def _date_order(clock: Clock, blocks: Iterable[Cells]) -> DateOrder:
     presumed = stated[0] if stated else "dmy" if dotted else None
 
     differ = False
-    for cells in blocks:
+    for cells in each_block(layout, lambda lines: cells_of(lines, layout.separator, clock.columns)):
         times = {order: clock.read(cells, order).times for order in orders}
         scores = {
             order: (

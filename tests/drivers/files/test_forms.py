@@ -82,6 +82,7 @@ TABLES = {
     "summary row first": log("Start,Duration,LAeq\n" + f"{TIMES[0]},00:06:00,64.0", "{t},00:01:00,{v}"),
     "footer": CLEAN + "\nTotal,64.8\nEnd of file\n",
     "other table below": CLEAN + "\ntime,LCpeak\n2024-05-18 00:03:00,99.0\n",
+    "summary in the log's own columns": CLEAN + "# Results over whole log period\n2024-05-18 00:03:00,64.8\n",
     "repeated header": CLEAN.replace("58.0\n", "58.0\ntime,LAeq\n"),
     "remark among the rows": CLEAN.replace("58.0\n", "58.0\nStop,by timer\n"),
     "remark about noise": CLEAN.replace("58.0\n", "58.0\nStart,noise of a pump\n"),
