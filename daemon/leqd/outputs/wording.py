@@ -3,16 +3,36 @@
 from leqd.integration.records import Record
 
 INDICATORS = {"lday": "Lday", "levening": "Levening", "lnight": "Lnight", "lden": "Lden", "ldn": "Ldn"}
+ESTIMATORS = {
+    "level_mean": "Mean of levels",
+    "energy_gum": "Energy, GUM",
+    "energy_finite_difference": "Energy, finite difference",
+    "classical": "Classical",
+    "iso9612": "ISO 9612",
+    "kernel": "Kernel",
+    "bootstrap": "Bootstrap",
+    "bayes": "Bayes",
+}
 OUTLOOK_VERDICTS = {"likely-pass": "likely to pass", "likely-fail": "likely to fail", "open": "still open"}
 TWO_QUESTIONS = (
     "± U says how well the measured days are known, the instrument included. "
     "The outlook says where the whole year will end, 95 times in 100, and leaves the instrument's uncertainty out."
 )
+OUTLOOK_SCOPE = (
+    "It was calibrated on urban stations in Madrid and Dublin, "
+    "and is not shown to hold for airports, railways or industry."
+)
+ESTIMATED = "The meter gives Fast or Slow readings, so its Leq is estimated from them and not integrated."
 
 
 def indicators_in(record: Record) -> list[str]:
     """The whole day's comes last."""
     return ["lday", "lnight", "ldn"] if "ldn" in record else ["lday", "levening", "lnight", "lden"]
+
+
+def known_in(record: Record) -> list[str]:
+    """The indicators that have a value."""
+    return [name for name in indicators_in(record) if record[name] is not None]
 
 
 def notes_on(record: Record) -> list[str]:

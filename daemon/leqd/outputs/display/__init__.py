@@ -1,0 +1,1 @@
+"""What the page and the report share: charts, tables, style and the way that figures are written."""

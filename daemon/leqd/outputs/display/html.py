@@ -1,0 +1,73 @@
+"""Fills in templates. Whatever a template is given is escaped, so a user's text stays text."""
+
+from datetime import date, datetime
+from functools import cache
+from typing import NamedTuple
+
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from leqd.integration.records import Record
+from leqd.outputs import wording
+from leqd.outputs.live import VERSION
+
+_UNKNOWN = "–"
+
+
+class Contribution(NamedTuple):
+    name: str
+    u: float | None  # in dB of the result
+    share: float | None
+
+
+@cache
+def templates(package: str) -> Environment:
+    """Those of a package, and the shared ones."""
+    environment = Environment(
+        loader=ChoiceLoader([PackageLoader(package), PackageLoader(__name__.rpartition(".")[0])]),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    environment.filters |= {"db": _decibels, "percent": _percent, "on": _on, "symbol": _symbol, "g": "{:g}".format}
+    environment.globals |= {"wording": wording, "version": VERSION, "contributions": _contributions}
+    return environment
+
+
+def instant(text: str) -> int:
+    """A record's time as Unix milliseconds."""
+    return round(datetime.fromisoformat(text).timestamp() * 1000)
+
+
+def _decibels(value: float | None, decimals: int = 1) -> str:
+    return _UNKNOWN if value is None else f"{value:z.{decimals}f}".replace("-", "−")
+
+
+def _percent(fraction: float | None, decimals: int = 0) -> str:
+    """Only the whole is written as 100 %."""
+    if fraction is None:
+        return _UNKNOWN
+    return f"{min(fraction * 100, 100 - 10**-decimals) if fraction < 1 else 100:.{decimals}f}\u00a0%"
+
+
+def _on(moment: str | date, form: str = "{day} %b %Y") -> str:
+    """`{day}` is the day of the month without a leading zero."""
+    moment = datetime.fromisoformat(moment) if isinstance(moment, str) else moment
+    return moment.strftime(form.format(day=moment.day))
+
+
+def _symbol(indicator: str) -> Markup:
+    return Markup("L<sub>{}</sub>").format(indicator[1:])
+
+
+def _contributions(record: Record, indicator: str) -> list[Contribution]:
+    """An indicator's budget in brief: the windows' many terms as one, then the others."""
+    u, sampling = record[f"{indicator}_u"], record[f"{indicator}_u_sampling"]
+    others = [
+        Contribution(row["term"], abs(row["u"] * row["sensitivity"]), row["share"])
+        for row in record["budget"]
+        if row["indicator"] == indicator and not row["term"].endswith((" level", " share"))
+    ]
+    return [Contribution("sampling", sampling, (sampling / u) ** 2 if u else None), *others]

@@ -1,0 +1,53 @@
+"""The report's charts."""
+
+from calendar import day_abbr
+from collections.abc import Sequence
+
+from leqd.integration.calendar import Range
+from leqd.integration.records import Record
+from leqd.integration.site import Site
+from leqd.outputs.display.axes import Axis, time_axis
+from leqd.outputs.display.charts import Chart, Layer, chart, steps, whiskers
+from leqd.outputs.display.html import instant
+from leqd.outputs.report.survey import Survey
+from leqd.outputs.wording import INDICATORS
+
+_SIZE = (720, 200)
+
+
+def levels_chart(site: Site, extent: Range, days: Sequence[Record], months: Sequence[Record]) -> Chart | None:
+    """The daily values, with each month's result on top."""
+    layers = []
+    for name, colour in ((site.whole_day, ""), ("lnight", "third")):
+        label, margin = INDICATORS[name], f"{name}_expanded"
+        daily = [(_middle(day), day[name]) for day in days]
+        monthly = steps((instant(month["start"]), instant(month["end"]), month[name]) for month in months)
+        margins = whiskers((_middle(each), each[name], each[margin]) for each in months if each[margin] is not None)
+        layers += [
+            Layer(f"{colour} pale", f"daily {label}", daily, radius=2.4 if len(days) < 200 else 1.2),
+            Layer(colour, f"monthly {label} ± U", monthly),
+            Layer(f"{colour} fine", None, margins),
+            Layer(f"{colour} limit", f"{label} limit", steps([(*extent, site.limit_of(name))])),
+        ]
+    if not any(month[name] is not None for month in months for name in (site.whole_day, "lnight")):
+        return None
+    return chart("Daily and monthly levels", time_axis(extent, site.calendar), layers, (720, 240))
+
+
+def daily_profile(found: Survey) -> Chart | None:
+    layers = [
+        Layer(role, legend, steps((hour, hour + 1, found.by_day[weekend, hour].level) for hour in range(24)))
+        for weekend, role, legend in ((False, "", "Monday to Friday"), (True, "second dotted", "Saturday and Sunday"))
+    ]
+    hours = Axis(0, 24, {hour: f"{hour:02}:00" for hour in range(0, 25, 3)})
+    return chart("The level by hour of the day", hours, layers, _SIZE)
+
+
+def weekly_profile(found: Survey) -> Chart | None:
+    levels = steps((hour, hour + 1, found.by_week[hour].level) for hour in range(7 * 24))
+    weekdays = Axis(0, 7 * 24, {24 * day: f"{day_abbr[day]} 00:00" for day in range(7)})
+    return chart("The level by hour of the week", weekdays, [Layer("fine", "each hour of the week", levels)], _SIZE)
+
+
+def _middle(record: Record) -> float:
+    return (instant(record["start"]) + instant(record["end"])) / 2

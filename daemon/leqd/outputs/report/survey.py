@@ -1,0 +1,56 @@
+"""One pass over the quarter-hours of a report's dates: how they were measured, and how the level follows the clock."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from leqd.acoustics.levels import level_of
+from leqd.integration.calendar import DAY, HOUR, QUARTER, Range
+from leqd.integration.records import Terminal
+from leqd.integration.spans import Quarter
+from leqd.ledger.kept import kept_quarters
+from leqd.store.database import Database
+
+_AT_ONCE = 30 * DAY
+
+
+@dataclass
+class Mean:
+    """An energy mean, weighted by time."""
+
+    exposure: float = 0.0
+    seconds: float = 0.0
+
+    def add(self, quarter: Quarter) -> None:
+        self.exposure += quarter.kept.exposure
+        self.seconds += quarter.kept.seconds
+
+    @property
+    def level(self) -> float | None:
+        return level_of(self.exposure / self.seconds) if self.seconds else None
+
+
+@dataclass
+class Survey:
+    flagged: Counter[str] = field(default_factory=Counter)  # milliseconds
+    by_day: defaultdict[tuple[bool, int], Mean] = field(default_factory=lambda: defaultdict(Mean))  # weekend, hour
+    by_week: defaultdict[int, Mean] = field(default_factory=lambda: defaultdict(Mean))  # hours from Monday 00:00
+
+
+def survey(db: Database, terminal: Terminal, extent: Range) -> Survey:
+    found = Survey()
+    for quarter in _quarters(db, terminal, extent):
+        kept = quarter.kept
+        found.flagged.update(
+            overload=kept.overload, under_range=kept.under_range, estimated=kept.estimated, stuck=quarter.stuck
+        )
+        if quarter.grain * QUARTER <= HOUR:  # longer samples say nothing about an hour
+            moment = terminal.site.calendar.local(quarter.start)
+            found.by_day[moment.weekday() >= 5, moment.hour].add(quarter)
+            found.by_week[moment.weekday() * 24 + moment.hour].add(quarter)
+    return found
+
+
+def _quarters(db: Database, terminal: Terminal, extent: Range) -> Iterator[Quarter]:
+    for start in range(extent.start, extent.end, _AT_ONCE):
+        yield from kept_quarters(db, terminal, Range(start, min(start + _AT_ONCE, extent.end)))
