@@ -14,6 +14,7 @@ from leqd.cli.common import say, start_logging
 from leqd.config.schema import Config
 from leqd.integration.admission import admit
 from leqd.integration.bounds import refusals, wind_refusal
+from leqd.outputs.alerts import trial
 from leqd.outputs.health import Health
 from leqd.service.workers import Crew
 from leqd.store.lock import running_daemon
@@ -95,7 +96,7 @@ def run_probe(config: Config, sources: list[Source], seconds: float) -> bool:
 
 
 def _outputs(config: Config) -> dict[str, str | None]:
-    found = {}
+    found = trial.probe(config)
     if config.influxdb:
         from leqd.outputs.influx.client import probe
 

@@ -64,6 +64,8 @@ def _config(root: Value, need_secrets: bool) -> Config:
         winds[name].fail("a terminal has the same name; rename one of the two")
     for name, value in terminals.items():
         _check_references(config, name, value.entries())
+    if "alerts" in sections:
+        _check_alerts(config, sections["alerts"].entries())
     return config
 
 
@@ -103,3 +105,13 @@ def _check_references(config: Config, name: str, entries: dict[str, Value]) -> N
     for key in ("limits", "residual", "window_shares"):
         for unused in getattr(site, key).keys() - allowed:
             entries[key].fail(f"`{unused}` does not exist with these `periods`; choose from {', '.join(allowed)}")
+
+
+def _check_alerts(config: Config, entries: dict[str, Value]) -> None:
+    has_fleet = len(config.single_terminals) < len(config.terminals)  # whose members cannot be known yet
+    for key in () if has_fleet else ("hooks", "thresholds"):
+        for name in (name for each in getattr(config.alerts, key) for name in each.terminals):
+            if name not in config.terminals:
+                entries[key].fail(f"there is no terminal {name!r}; {nearest(name, list(config.terminals))}")
+    if config.periods.evening is None and any("evening" in rule.periods for rule in config.alerts.thresholds):
+        entries["thresholds"].fail("`evening` does not exist with these `periods`; choose from day, night")

@@ -6,6 +6,7 @@ in which the first sample for an instant is still the first.
 """
 
 from collections import defaultdict
+from collections.abc import Callable
 from typing import NamedTuple, get_type_hints
 
 import numpy as np
@@ -56,6 +57,7 @@ class Rings:
         self._slots = np.zeros((0, 1 << (capacity - 1).bit_length()), SAMPLE)
         self.heads = np.zeros(0, HEAD)
         self.last_entry = 0  # of the journal; every one up to it has been pushed
+        self.on_push: Callable[[SampleArray], None] = lambda samples: None
         self._pushed_out: defaultdict[int, list[SampleArray]] = defaultdict(list)
         self._late: defaultdict[int, list[SampleArray]] = defaultdict(list)
 
@@ -77,6 +79,7 @@ class Rings:
         """Take samples of any terminals, in their order of arrival."""
         pushed_out, late = _push(self._slots, self.heads, samples, journal_entry, now)
         self.last_entry = journal_entry
+        self.on_push(samples)
         for spilled, beside in ((pushed_out, self._pushed_out), (late, self._late)):
             if len(spilled):
                 spilled = spilled.take(np.argsort(spilled["terminal"], kind="stable"))

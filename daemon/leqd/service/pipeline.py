@@ -8,12 +8,14 @@ import time
 from collections.abc import Callable
 
 from leqd.config.schema import Config
+from leqd.integration.sample import SampleArray
 from leqd.ledger.buffer import Buffer
 from leqd.ledger.clock import Clock
 from leqd.ledger.expiry import expire
 from leqd.ledger.roster import Roster
 from leqd.ledger.settle import settle
 from leqd.ledger.sites import adopt
+from leqd.outputs.alerts.watch import Watch
 from leqd.outputs.health import Health
 from leqd.outputs.live import Live
 from leqd.service.inbox import Inbox
@@ -34,10 +36,13 @@ class Pipeline:
         self.inbox = Inbox(health)
         adopt(db, config)
         self._buffer = Buffer(db, clock, config.input)
+        arrivals: list[SampleArray] = []
+        self._buffer.rings.on_push = arrivals.append
         self._buffer.recover()
         roster = Roster(db, config, self._buffer.open)
         self.live = Live(config, clock, health, self._buffer.rings, roster, clock.monotonic())
         self._intake = Intake(db, self.live)
+        self._alerts = Watch(db, self.live, arrivals)
         self._due: list[tuple[int, int]] = []
         self._next_sweep = self._next_expiry = clock.monotonic()
         self._settling = True
@@ -51,6 +56,7 @@ class Pipeline:
         """One round. Returns whether there is more to do at once. After an error, call it again."""
         if self.inbox.is_due() and not self._buffer.is_full:
             self.take_in()
+        alerting = self._alerts.turn(self._slice())  # before any sample can leave the journal
         now = self._clock.monotonic()
         if now >= self._next_sweep and not self._due:
             self._next_sweep, self._settling = now + SWEEP_INTERVAL, True
@@ -64,7 +70,7 @@ class Pipeline:
         elif now >= self._next_expiry and not expire(self._db, self.live.config.retention, self._clock.milliseconds()):
             self._next_expiry = now + _EXPIRY_INTERVAL
         self.live.turned = now
-        return self._settling or now >= self._next_expiry
+        return alerting or self._settling or now >= self._next_expiry
 
     def take_in(self) -> None:
         deliveries, stored = self.inbox.peek(), 0
@@ -78,6 +84,7 @@ class Pipeline:
     def finish(self) -> None:
         """Leave nothing in the journal, so that exports are whole while the daemon is stopped."""
         self.take_in()
+        self._alerts.turn(self._slice())
         self._buffer.store_all()
 
     def _slice(self) -> Callable[[], bool]:

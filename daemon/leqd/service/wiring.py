@@ -5,6 +5,7 @@ from contextlib import ExitStack, closing, contextmanager
 
 from leqd.config.schema import Config
 from leqd.ledger.appraise import appraise
+from leqd.outputs.alerts.courier import Courier
 from leqd.outputs.live import Live
 from leqd.outputs.web.server import WebServer
 from leqd.service.workers import Crew, Step
@@ -29,6 +30,8 @@ def outputs(config: Config, live: Live) -> Iterator[str | None]:
             steps["influxdb"] = running.enter_context(closing(Sender(config.influxdb, live.health))).step
             steps["pulse"] = running.enter_context(closing(Pulse(config.influxdb, live))).step
         running.callback(crew.stop)
+        for hook in config.alerts.hooks:  # closed before the crew stops, so that it need not wait for one that hangs
+            steps[hook.label] = running.enter_context(closing(Courier(hook, config.mqtt, live))).step
         for name, step in steps.items():
             crew.repeat(name, step, config.state_dir)
         yield url
