@@ -57,11 +57,13 @@ def report(marks: pd.DataFrame) -> None:
     headline = marks[(marks.pattern == "consecutive") & marks.days.isin(HEADLINE_DAYS)]
     fitted = headline[headline.method.str.match("outlook|baseline")]
     history = headline[headline.has_history & headline.method.isin(["outlook", "with earlier years"])]
+    informed = marks[marks.has_history & (marks.method == "with earlier years")]
     for title, table, rows, column in (
         ("Consecutive days", headline[headline.method != "with earlier years"], ["indicator", "method"], "days"),
         ("By city", fitted, ["indicator", "city", "method"], "days"),
         ("Years that have an earlier one", history, ["indicator", "method"], "days"),
         ("Every pattern of days", marks[marks.method == "outlook"], ["pattern", "days"], "indicator"),
+        ("The same with earlier years", informed, ["pattern", "days"], "indicator"),
         ("By station", headline[headline.method == "outlook"], ["station"], "indicator"),
     ):
         click.echo(f"\n{title}: coverage in % / median width / mean score")

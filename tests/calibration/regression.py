@@ -11,7 +11,7 @@ from leqd.acoustics.outlook.evidence import STAGES
 from leqd.acoustics.outlook.model import ENDS, Model, Regression, compress
 
 # The tail that each end is fitted to, for short and for long trials. At unseen stations it grows to about 2.5 %.
-TAILS = {"alone": (0.0175, 0.011), "with_history": (0.01, 0.007)}
+TAILS = {"alone": (0.0175, 0.011), "with_history": (0.01, 0.01)}
 RIDGE = 0.0025
 # Long trials have little left to predict, so their offsets matter less to the year.
 LONG_WEIGHT = 0.3
@@ -24,9 +24,9 @@ FEATURES = {
         "high": "level night_spread night_steps day_steps solstice august new_year reach",
     },
     "with_history": {
-        "low": "level busy spread lower_quartile winter reach past_rest past_season past_level",
+        "low": "level busy spread lower_quartile winter reach past_rest past_season past_quieter",
         "best": "level winter august new_year past_rest past_season past_level",
-        "high": "level day_steps august new_year reach past_loudest past_rest past_excess past_level",
+        "high": "level august reach past_loudest past_rest past_excess past_level",
     },
 }
 
@@ -64,20 +64,16 @@ def fit_quantile(table, targets, weights, quantile, *, intercepts, ridge):
     """
     is_slope = np.arange(table.shape[1]) >= intercepts
     centre, scale = np.where(is_slope, table.mean(axis=0), 0), np.where(is_slope, table.std(axis=0), 1)
-    standard, penalty = (table - centre) / scale, ridge * is_slope
+    standard, penalty = np.asfortranarray((table - centre) / scale), ridge * is_slope
 
     def loss(factors):
         misses = targets - standard @ factors
-        sizes = np.hypot(misses, SMOOTHING)
+        sizes = np.sqrt(misses**2 + SMOOTHING**2)
         value = weights @ ((quantile - 0.5) * misses + sizes / 2) + penalty @ factors**2
         return value, 2 * penalty * factors - weights * (quantile - 0.5 + misses / sizes / 2) @ standard
 
-    def curvature(factors):
-        bends = weights * SMOOTHING**2 / np.hypot(targets - standard @ factors, SMOOTHING) ** 3 / 2
-        return standard.T * bends @ standard + np.diag(2 * penalty)
-
     start = np.quantile(targets, np.mean(quantile)) * ~is_slope
-    result = minimize(loss, start, jac=True, hess=curvature, method="trust-exact", options={"gtol": 1e-7})
+    result = minimize(loss, start, jac=True, method="BFGS", options={"gtol": 1e-7})
     if not result.success:
         raise RuntimeError(f"the fit did not converge: {result.message}")
     factors = result.x / scale

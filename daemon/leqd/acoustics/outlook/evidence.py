@@ -170,11 +170,13 @@ def _history(years: Sequence[Floats], unknown: Floats) -> tuple[float, Features]
     energies = 10 ** (deviations / 10)
     rest = 10 * np.log10(energies @ unknown / unknown.sum())
     season = float(np.clip(deviations, -3, 3).mean(axis=0) @ measured)
-    trust = _clip((_CHANGED_SITE - abs(typical[-1] + season)) / (_CHANGED_SITE - _SAME_SITE), 0, 1)
+    change = typical[-1] + season  # how much louder the latest year was on the measured dates
+    trust = _clip((_CHANGED_SITE - abs(change)) / (_CHANGED_SITE - _SAME_SITE), 0, 1)
     return trust, {
         "past_loudest": math.log(0.5 + _clip(rest.max(), 0, 15)),
         "past_rest": math.log(0.5 + _clip(rest.mean(), 0, 15)),
         "past_excess": math.log(0.5 + _clip(10 * np.log10(energies.mean(axis=1)).mean(), 0, 15)),
         "past_season": season,
+        "past_quieter": _clip(change, -4, 0),
         "past_level": math.asinh(_clip(typical[-1], -4, 4)),
     }

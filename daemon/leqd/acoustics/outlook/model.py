@@ -19,8 +19,8 @@ Model = dict[str, Regression]
 # Offsets are fitted as asinh(offset / 2 dB): linear where they are small, and logarithmic in the long upper tail.
 _LINEAR_WITHIN = 2.0
 _LOWEST_OFFSET, _HIGHEST_OFFSET = -10.0, 25.0
-# No fitted station has a loud event every week. Where a site does, the rest of its year is held near that excess.
-_WEEKLY_MARGINS = np.array([-np.inf, -1.0, 1.0])
+# Without earlier years the interval always holds these offsets: not every site has two cities' seasons.
+_ALWAYS_POSSIBLE = (0.0, 1.5)
 
 
 @cache
@@ -36,13 +36,15 @@ def compress(offsets: Floats) -> Floats:
 
 def predict(evidence: Evidence, model: Model) -> Floats:
     """The year's low, best and high level."""
-    offsets = np.zeros(len(ENDS))
-    if evidence.rest:
-        offsets = _offsets(evidence.features, model["alone"])
-        if evidence.trust:
-            offsets += evidence.trust * (_offsets(evidence.features, model["with_history"]) - offsets)
-        offsets = np.maximum(offsets, evidence.weekly_excess + _WEEKLY_MARGINS)
-    return year_levels(evidence, np.sort(offsets))
+    if not evidence.rest:
+        return year_levels(evidence, np.zeros(len(ENDS)))
+    low, best, high = _offsets(evidence.features, model["alone"])
+    offsets = np.array([min(low, _ALWAYS_POSSIBLE[0]), best, max(high, _ALWAYS_POSSIBLE[1])])
+    if evidence.trust:
+        offsets += evidence.trust * (_offsets(evidence.features, model["with_history"]) - offsets)
+    # No fitted station has a loud event every week. Where a site does, the rest of its year will have it too.
+    weekly = evidence.weekly_excess
+    return year_levels(evidence, np.sort(np.maximum(offsets, [-np.inf, weekly - 1, 1.4 * weekly + 1])))
 
 
 def year_levels(evidence: Evidence, offsets: Floats) -> Floats:
