@@ -1,13 +1,15 @@
 """Every setting that a terminal's records depend on. The store keeps a copy, so that a change is noticed."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Literal
 
 import msgspec
 from msgspec import Meta, Struct
 
-from leqd.acoustics.corrections import METER_U, POSITIONS, Microphone
+from leqd.acoustics.corrections import Microphone
 from leqd.acoustics.estimators import EstimatorName
+from leqd.acoustics.instrument import Instrument, setup_of
 from leqd.acoustics.longterm import Setup, period_weights
 from leqd.acoustics.windows import SourceKind, Window
 from leqd.integration.calendar import Calendar, Periods, calendar_for
@@ -90,15 +92,18 @@ class Site(Place, frozen=True, kw_only=True, dict=True):
 
     @cached_property
     def setup(self) -> Setup:
-        given, position = self.uncertainty, POSITIONS[self.microphone]
-        position_u = position.u_grazing if self.grazing else position.u
-        return Setup(
-            meter_u=METER_U[self.meter_class] if given.meter is None else given.meter,
-            position_u=position_u if given.position is None else given.position,
-            placement_u=given.placement,
-            position_correction=position.correction,
+        instrument = Instrument(
+            meter_class=self.meter_class,
+            microphone=self.microphone,
+            grazing=self.grazing,
+            meter_u=self.uncertainty.meter,
+            position_u=self.uncertainty.position,
+            placement_u=self.uncertainty.placement,
+        )
+        return replace(
+            setup_of(instrument),
             residual={str(name): level for name, level in self.residual.items()},
-            residual_u=given.residual,
+            residual_u=self.uncertainty.residual,
             coverage_factor=self.coverage_factor,
         )
 

@@ -81,7 +81,9 @@ def running_records(terminal: Terminal, period: Period, quarters: Sequence[Quart
         if end <= since:
             continue
         u = laeq_u(site, series.u_sampling)
-        open_limit = at_microphone if end < period_end else None
+        # Choice: the period's level will be that of its measured time, so a gap leaves no room for more sound.
+        attainable = (measured + period_end - end) / 1000
+        allowed = None if at_microphone is None else allowance(at_microphone, attainable, exposure, measured / 1000)
         record = basics(terminal, "running", Range(start, end), exposure, measured, excluded) | {
             "name": period.name,
             "date": period.date.isoformat(),
@@ -90,9 +92,7 @@ def running_records(terminal: Terminal, period: Period, quarters: Sequence[Quart
             "laeq_expanded": None if u is None else rounded(site.coverage_factor * u),
             "limit": limit,
             "measured_limit": rounded(at_microphone),
-            "allowance": None
-            if open_limit is None
-            else rounded(allowance(open_limit, length, exposure, measured / 1000)),
+            "allowance": rounded(allowed),
             "limit_lost": None if at_microphone is None else limit_lost(at_microphone, length, exposure),
         }
         yield Stamped("running", end, start, record)

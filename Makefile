@@ -1,0 +1,49 @@
+# `make demo` and `make test` set up all that they need. Debian packages are installed as root, or through sudo.
+
+PYTHON ?= python3
+BIN := .venv/bin
+AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
+TEST_PACKAGES := chromium chromium-driver git influxdb mosquitto openssl socat systemd
+
+define apt_install
+$(AS_ROOT) apt-get update -qq && $(AS_ROOT) env DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends
+endef
+
+.PHONY: demo test lint bench soak servers
+
+demo: .venv/installed
+	$(BIN)/leqd demo
+
+test: lint servers
+	@# Compile the kernels once, not in every worker.
+	$(BIN)/python -c 'import leqd.service.pipeline'
+	$(BIN)/pytest -n 3 --dist worksteal
+
+lint: .venv/developing
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/developing servers
+	PYTHONPATH=tests $(BIN)/python -m bench $(ONLY)
+
+soak: .venv/developing servers
+	PYTHONPATH=tests $(BIN)/python -m soak $(ONLY)
+
+servers:
+	@missing=$$(for package in $(TEST_PACKAGES); do \
+		dpkg-query -W -f='$${Status}' $$package 2>/dev/null | grep -q 'ok installed' || echo $$package; done); \
+	[ -z "$$missing" ] || { $(apt_install) $$missing; }
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import ensurepip' 2>/dev/null || { $(apt_install) python3 python3-venv; }
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	@touch $@
+
+.venv/developing: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	@touch $@ .venv/installed

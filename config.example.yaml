@@ -1,0 +1,81 @@
+# Every general setting of leqd. Only `terminals` is required, so delete what you do not need.
+# A line that starts with `#key:` is optional: remove the # to use it. Its value is the default unless it says otherwise.
+# Check your copy with `leqd check FILE`, and your devices with `leqd check FILE --probe`.
+#
+# Keep secrets out of this file: "${NAME}" is an environment variable, and "${file:PATH}" a file's content.
+
+state_dir: ./state                  # the store; relative to this file
+timezone: Europe/Belgrade           # the clock that periods follow; UTC if left out
+
+periods:                            # when each starts, on a quarter-hour
+  day: "07:00"                      # Germany, France and Poland use 06, 18 and 22; Italy 06, 20 and 22
+  evening: "19:00"                  # null, with the night at 22:00, gives Ldn instead of Lden
+  night: "23:00"
+  #night_date: start                # `end` dates a night by the morning on which it ends
+  #penalties: {evening: 5, night: 10}
+
+#min_coverage: 0.75                 # the share of a span that must be measured for it to be valid
+#coverage_factor: 2                 # U = k · u; 2 is for about 95 %
+#estimators: [energy_gum, bootstrap]  # none by default: type A estimates, written for month and year as each day closes
+
+#input:
+#  plausible: [10, 160]             # dB; other levels are refused and counted
+#  future_tolerance: 120            # seconds by which a sample may end ahead of this machine's clock
+#  close_after: 90                  # seconds after its end at which a quiet terminal's span is closed
+#  silent_after: 300                # seconds without a sample until a terminal is `silent`
+#  stuck_after: 300                 # seconds of one and the same level until it is `stuck`
+
+#retention:
+#  samples_days: 30                 # raw samples; also how late live data may be
+#  years: 10                        # calendar years of records before the newest; by default all are kept
+
+http:
+  listen: "127.0.0.1:8780"          # the page and its routes, with no login; null turns them off
+
+mqtt:                               # used by entries with `driver: mqtt`; docs/mqtt.md has all its keys
+  host: 127.0.0.1
+  port: 1883
+  #username: leqd                   # none by default
+  #password: "${MQTT_PASSWORD}"
+  #tls: false
+
+#influxdb:                          # by default nothing is sent
+#  url: "http://127.0.0.1:8086"
+#  bucket: noise                    # on 1.x the database, or database/retention-policy
+#  org: city                        # 2.x
+#  token: "${INFLUX_TOKEN}"         # 2.x and 3; on 1.x give `username` and `password` instead
+#  live_interval: 10                # seconds between points of the live level; none by default
+
+wind:                               # one source can serve many terminals
+  mast: {driver: file}              # fed by `leqd import --wind`; or modbus, nmea, wxt, mqtt, simulated
+
+terminals:                          # docs/devices.md and docs/mqtt.md have each driver's keys
+  ring-road:
+    driver: mqtt
+    topic: nmt/ring-road            # "nmt/{terminal}" admits a whole fleet with these settings
+    #description: Balcony, 4 m high  # for the page and the report; none by default
+    #instrument: Maker, model and serial number
+    #calibration: 0                 # dB added to each sample from now on
+    meter_class: 1                  # default 2
+    microphone: free-field          # or near-facade (−3 dB), on-facade (−5.7 dB)
+    #grazing: false                 # sound that runs along the facade has a larger uncertainty
+    position: [43.32, 21.90]        # latitude and longitude, for sunrise and sunset
+    source:
+      kind: road                    # or rail, industry, aircraft
+      bearing: 270                  # degrees from north, from the microphone to the source
+      distance: 20                  # m; it decides how far apart independent measurements lie
+    wind: mast                      # classes each period into a window, M1 to M4
+    #exclude: {rain: true, wind_above: 5}  # m/s; by default no weather is excluded
+    #window_shares:                 # from the site's wind climate; by default as measured
+    #  night: {M1: 0.3, M4: 0.7}
+    #measurements: periods          # `hours` takes hourly values as the measurements
+    #residual: {day: 50, evening: 47, night: 42}  # dB of other sound to correct for; none by default
+    #uncertainty: {meter: 0.5, position: 0.5, placement: 0, residual: 2}  # dB, in place of the implied terms
+    limits: {day: 65, evening: 65, night: 55}  # for each period and for month and year; also `lden`, or `ldn`
+  yard: {driver: modbus, port: /dev/ttyUSB0, baud: 4800, address: 1, register: 0, scale: 0.1}
+  roof: {driver: dt8852, port: /dev/ttyUSB1}
+  archive: {driver: file}           # fed by `leqd import`
+
+#alerts:                            # docs/alerts.md has every kind of alert and hook
+#  hooks:
+#    - {webhook: "http://127.0.0.1:9000/noise"}

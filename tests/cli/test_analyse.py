@@ -1,0 +1,75 @@
+import csv
+import io
+import json
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from support.processes import leqd
+
+LEVELS = [50.0, 60.0, 70.0, 55.5] * 12
+LOG = "time,LAeq\n" + "".join(f"2025-03-0{1 + h // 24}T{h % 24:02}:00:00,{level}\n" for h, level in enumerate(LEVELS))
+
+
+def analysed(*arguments, **options):
+    return json.loads(leqd("analyse", *arguments, "--format", "json", **options).stdout)
+
+
+def test_several_files_and_standard_input_are_one_series(tmp_path):
+    header, *rows = LOG.splitlines(keepends=True)
+    (tmp_path / "first.csv").write_text(header + "".join(rows[:30]))
+    (record,) = analysed(tmp_path / "first.csv", "-", input=header + "".join(rows[20:]))
+    assert record["laeq"] == approx(10 * np.log10(np.mean(10 ** (np.array(LEVELS) / 10))), abs=1e-4)
+    assert (record["terminal"], record["coverage"], record["seconds"]) == ("first", 1, 48 * 3600)
+
+
+def test_the_table_says_what_was_assumed_and_what_is_unknown():
+    result = leqd(
+        "analyse",
+        "-",
+        "--periods",
+        "06:00,22:00",
+        "--microphone",
+        "near-facade",
+        input=LOG + "2025-03-03T00:00:00,850\n",
+    )
+    assert "UTC" in result.stderr and "Refused 1 row: 850 dB is outside" in result.stderr
+    assert "Ldn" in result.stdout and "-3.0 dB for the microphone" in result.stdout
+    empty = leqd("analyse", "-", "--span", "15min", "--format", "json", input=LOG)
+    assert json.loads(empty.stdout) == [] and "choose a longer --span" in empty.stderr
+
+
+@pytest.mark.parametrize(
+    ("options", "message"), [(["--timezone", "Dublin"], "Europe/Dublin"), (["--periods", "7"], "give three times")]
+)
+def test_a_bad_option_names_its_remedy(options, message):
+    assert message in leqd("analyse", "-", *options, input=LOG, expect=2).stderr
+
+
+def test_a_name_cannot_become_a_formula_with_either_separator(tmp_path):
+    (path := tmp_path / "=Süd;=2,@3.csv").write_text(LOG)
+    for options, separator, level in (((), ",", "50.0"), (("--decimal-comma",), ";", "50,0")):
+        text = leqd("analyse", path, "--span", "hour", "--format", "csv", *options).stdout
+        assert text.startswith("\ufeff")
+        first = next(csv.DictReader(io.StringIO(text[1:]), delimiter=separator))
+        assert (first["terminal"], first["laeq"], first["valid"]) == ("'=Süd;'=2,'@3", level, "true")
+
+
+def test_noisemonitors_second_log(real_data):
+    (record,) = analysed(real_data / "noisemonitor_laeq1s.csv")
+    assert [record[key] for key in ("laeq", "lday", "levening")] == approx([49.737, 49.661, 53.020], abs=0.0006)
+
+
+def test_noisemonitors_minute_log(real_data):
+    (record,) = analysed(real_data / "noisemonitor_laeq1m.csv", "--stamps", "middle")
+    found = [record[key] for key in ("laeq", "lday", "levening", "lnight", "lden", "lden_u_sampling")]
+    assert found == approx([50.764, 51.704, 50.089, 49.233, 56.098, 0.465], abs=0.0006)
+
+
+def test_ballymun_2015(real_data):
+    options = ["--column", "ballymun", "--stamps", "end", "--timezone", "Europe/Dublin", "--span", "year"]
+    record = next(r for r in analysed(real_data / "dublin_hourly_2015-2019.csv", *options) if r["start"] > "2015")
+    assert [record[key] for key in ("lday", "levening", "lnight", "lden")] == approx(
+        [64.57, 63.40, 57.99, 66.71], abs=0.005
+    )

@@ -1,0 +1,32 @@
+from support.daemon import write_config
+from support.processes import free_port, leqd
+from support.ptys import modbus_server
+
+
+def test_a_probe_prints_readings_and_stores_nothing(tmp_path):
+    port = free_port()
+    yard = {"driver": "modbus", "port": f"tcp://127.0.0.1:{port}", "register": 0, "scale": 0.1, "timeout": 2}
+    config = write_config(tmp_path, terminals={"yard": yard | {"calibration": 1}, "archive": {"driver": "file"}})
+    with modbus_server(port, {1: {0: 543}}):
+        result = leqd("check", config, "--probe")
+    assert "yard   55.3 dB over 0.5 s" in result.stdout and "Everything works." in result.stdout
+    assert [path.name for path in tmp_path.iterdir()] == ["leqd.yaml"]
+
+
+def test_a_probe_names_what_does_not_work(tmp_path):
+    terminals = {
+        "roof": {"driver": "dt8852", "port": str(tmp_path / "ttyUSB9")},
+        "far": {"driver": "mqtt", "topic": "a"},
+    }
+    influxdb = {"url": f"http://127.0.0.1:{free_port()}", "bucket": "noise"}
+    config = write_config(tmp_path, terminals=terminals, mqtt={"port": free_port()}, influxdb=influxdb)
+    assert "is valid" in leqd("check", config).stdout
+    last = leqd("check", config, "--probe", "--seconds", "3", expect=1).stdout.splitlines()[-1]
+    assert set(last.removeprefix("Not working: ").rstrip(".").split(", ")) == {"roof", "mqtt", "influxdb"}
+
+
+def test_two_meters_on_one_port_are_a_bad_configuration(tmp_path):
+    config = write_config(tmp_path, terminals={name: {"driver": "xl2", "port": "/dev/ttyACM0"} for name in "ab"})
+    for command in ("check", "run"):
+        assert "same port" in leqd(command, config, expect=2).stderr
+    assert not (tmp_path / "state").exists()
