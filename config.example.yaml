@@ -78,4 +78,19 @@ terminals:                          # docs/devices.md and docs/mqtt.md have each
 
 #alerts:                            # docs/alerts.md has every kind of alert and hook
 #  hooks:
-#    - {webhook: "http://127.0.0.1:9000/noise"}
+#    - webhook: "http://127.0.0.1:9000/noise"
+#      name: office                 # in the log and the status; by default made from the target
+#      secret: a-long-random-text   # signs the body with HMAC-SHA256
+#      headers: {X-Site: north}
+#      #ca_file: ca.pem             # for https; by default the system's authorities
+#      timeout: 7                   # seconds; 30 for `command` and `apprise`
+#    - {command: [logger, -t, leqd], kinds: [silent, stuck]}  # by default all kinds but limit-at-risk
+#    - {mqtt: leqd/alerts, terminals: [ring-road]}            # by default all terminals
+#    #- {apprise: "${APPRISE_URL}"} # e-mail or chat; needs `pip install 'leqd[apprise]'`
+#  thresholds:                      # none by default
+#    - {leq: 70, window: 300, periods: [night], weekdays: [fri, sat]}
+#    - {lmax: 95, name: bang, terminals: [yard]}
+#  long_term: [year]                # whose verdict is watched; also `month`
+#  hysteresis: 1                    # dB below a limit or threshold at which its alert resolves
+#  cooldown: 1800                   # seconds before a resolved alert may fire again
+#  backlog_after: 900               # seconds that a failing output may be behind

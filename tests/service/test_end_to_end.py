@@ -15,7 +15,7 @@ from leqd.integration.calendar import ALL_TIME
 from leqd.store import sound, terminals
 from leqd.store.database import Database
 from support import reference
-from support.daemon import Daemon, days_ago, exported, native, write_config
+from support.daemon import Daemon, clock_offset, days_ago, exported, native, write_config
 from support.influxdb import InfluxDB
 from support.mosquitto import Mosquitto
 from support.processes import eventually, leqd
@@ -114,17 +114,6 @@ def test_what_influxdb_holds_equals_a_separate_calculation(tmp_path, broker, inf
     assert all(point["estimated_seconds"] == point["seconds"] for point in points)
 
 
-def clock_offset(folder, seconds):
-    """The environment for a daemon whose wall clock is off by the number in the file `offset`."""
-    (folder / "offset").write_text(str(seconds))
-    (folder / "sitecustomize.py").write_text(
-        "import pathlib, time\n"
-        "real = time.time\n"
-        "time.time = lambda: real() + float(pathlib.Path(__file__).with_name('offset').read_text())\n"
-    )
-    return {"PYTHONPATH": folder}
-
-
 def test_after_kills_and_a_broker_restart_all_records_equal_an_undisturbed_runs(tmp_path, broker):
     series, random = noise(days_ago(4), 30, step=2), np.random.default_rng(7)
     batches = np.array_split(np.array(messages(series, 20), object), 5)
@@ -217,12 +206,13 @@ def test_a_full_disk_gives_one_message_and_loses_nothing(tmp_path, broker):
 
 def test_a_backlog_that_came_before_the_clock_was_set_is_kept(tmp_path, broker):
     series = noise(days_ago(1), 1)
-    with Daemon(config := fleet(tmp_path, broker), **clock_offset(tmp_path, -3 * 86_400)) as daemon:
+    with Daemon(
+        config := fleet(tmp_path, broker), **clock_offset(tmp_path, -3 * 86_400, until="synchronised")
+    ) as daemon:
         daemon.subscribed(broker)
         broker.publish(messages(series, 120))
         eventually(lambda: daemon.status()["terminals"]["a"]["refused"] == {"future": 7200})
-        (tmp_path / "next").write_text("0")
-        (tmp_path / "next").replace(tmp_path / "offset")
+        (tmp_path / "synchronised").touch()
         daemon.wait_for_samples(7200)
         assert daemon.log.count("the clock was stepped by +259200 s") == 1
     assert_spans_match(exported(config, "hour"), series)
@@ -261,3 +251,22 @@ def test_a_polled_meter_is_committed_as_it_goes(tmp_path):
         assert db.execute("PRAGMA integrity_check").fetchone() == ("ok",)
     (record,) = json.loads(leqd("export", daemon.config, "--span", "all", "--format", "json").stdout)
     assert reference.seconds(record["end"]) >= reference.seconds(seen)
+
+
+def test_two_instances_share_a_broker_and_an_influxdb(tmp_path, broker, influx):
+    series = {name: noise(days_ago(1), 1, seed=seed) for seed, name in enumerate(("north", "south"))}
+
+    def instance(district):
+        terminals = {district: {"driver": "mqtt", "topic": f"{district}/{{terminal}}"}}
+        return Daemon(
+            write_config(tmp_path / district, mqtt={"port": broker.port}, influxdb=influx.section, terminals=terminals)
+        )
+
+    with instance("north") as north, instance("south") as south:
+        eventually(lambda: broker.log.read_text().count("Sending SUBACK to leqd") >= 2)
+        for name, each in series.items():
+            broker.publish(messages(each, 120, f"{name}/{name}-1"))
+        for name, each in series.items():
+            eventually(lambda name=name: stored_seconds(influx, "noise_hour", f"{name}-1") == 3600)
+            assert_spans_match(influx.rows(f"SELECT * FROM noise_hour WHERE terminal = '{name}-1'"), each)
+        assert [list(daemon.status()["terminals"]) for daemon in (north, south)] == [["north-1"], ["south-1"]]

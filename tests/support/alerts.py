@@ -8,13 +8,10 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import numpy as np
 
 from leqd.config.load import load
-from leqd.ledger.clock import Clock
-from leqd.service.pipeline import Pipeline
-from leqd.store import alerts, terminals
-from leqd.store.database import Database
-from leqd_drivers.samples import Samples
-from leqd_drivers.source import Delivery, Origin
+from leqd.store import alerts
 from support.daemon import write_config
+from support.reference import Series
+from support.rig import Rig
 
 
 def at(text):
@@ -22,36 +19,30 @@ def at(text):
     return datetime.fromisoformat(f"2026-03-{text}+00:00").timestamp()
 
 
-def series(start, levels, dt=0.5, flags=0):
+def series(start, levels, dt=0.5):
     count = len(levels)
-    return Samples(start + dt * np.arange(count), np.full(count, dt), np.array(levels, float), np.full(count, flags))
+    return Series(start + dt * np.arange(count), np.full(count, dt), np.array(levels, float))
 
 
-class Station:
-    """One terminal, `road`, unless `terminals` is given."""
+def _sections(road, sections):
+    usual = {"road": {"driver": "mqtt", "topic": "road", "meter_class": 1, **dict(road)}}
+    # Time jumps here, which would otherwise make every terminal silent. A steady level is not stuck.
+    return {"terminals": usual, "input": {"silent_after": 86_400, "stuck_after": 86_400}, **sections}
+
+
+class Station(Rig):
+    """One live terminal, `road`, unless `terminals` is given."""
 
     def __init__(self, folder, now, road=(), **sections):
-        self._folder, self.now, self._uptime = folder, at(now), 1000.0
-        self._configure(road, sections)
-        self.db = Database.open(self.config.state_dir, create=True)
-        self.db.execute("PRAGMA synchronous = OFF")
         self._read = 0
-        self.restart()
+        super().__init__(folder, at(now), **_sections(road, sections))
 
-    def _configure(self, road, sections):
-        usual = {"road": {"driver": "mqtt", "topic": "road", "meter_class": 1, **dict(road)}}
-        # Time jumps here, which would otherwise make every terminal silent. A steady level is not stuck.
-        patient = {"silent_after": 86_400, "stuck_after": 86_400}
-        self.config = load(write_config(self._folder, **{"terminals": usual, "input": patient, **sections}))
-
-    def restart(self):
-        """As after a crash."""
-        self.pipeline = Pipeline(self.db, self.config, Clock(lambda: self.now, lambda: self._uptime))
-        self.live = self.pipeline.live
+    def restart(self, terminal=None, **sections):
+        super().restart(terminal, **sections)
         self.turn()
 
     def reload(self, road=(), **sections):
-        self._configure(road, sections)
+        self.config = load(write_config(self.folder, **_sections(road, sections)))
         self.pipeline.reconfigure(self.config)
         self.turn()
 
@@ -61,7 +52,7 @@ class Station:
 
     def tick(self, seconds):
         self.now += seconds
-        self._uptime += seconds
+        self.monotonic += seconds
 
     def wait(self, seconds=0):
         """And then long enough for a sweep and a round of reviews."""
@@ -70,20 +61,15 @@ class Station:
             self.tick(4)
             self.turn()
 
-    def store(self, samples, name="road", entry=None):
-        origin = np.zeros(len(samples.start), np.int32)
-        self.pipeline.inbox.deliver(Delivery([Origin(entry or name, name)], origin, samples))
-        self.pipeline.take_in()
-
-    def send(self, start, levels, dt=0.5, flags=0, **who):
+    def send(self, start, levels, dt=0.5, flags=0, name="road", entry=None):
         """The clock goes on to their end, if that is ahead."""
         start = at(start) if isinstance(start, str) else start
         self.tick(max(start + dt * len(levels) - self.now, 0))
-        self.store(series(start, levels, dt, flags), **who)
+        self.deliver(series(start, levels, dt), name, entry, flags)
         self.turn()
 
     def terminal(self, name="road"):
-        return terminals.named(self.db, name)
+        return super().terminal(name)
 
     def news(self):
         """The alerts since the last call, oldest first."""

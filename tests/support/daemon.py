@@ -37,6 +37,14 @@ def days_ago(days):
     return int(time.time() // 86_400 - days) * 86_400
 
 
+def clock_offset(folder, seconds, until=None):
+    """The environment for a process whose wall clock is off, for good or until the file `until` appears."""
+    wrong = f"not os.path.exists({str(folder / until)!r})" if until else "True"
+    program = f"import os, time\nreal = time.time\ntime.time = lambda: real() + {seconds} * ({wrong})\n"
+    (folder / "sitecustomize.py").write_text(program)
+    return {"PYTHONPATH": folder}
+
+
 class Daemon:
     """`leqd run`, ready on entry. It can be started again after `stop` or `kill`."""
 

@@ -6,12 +6,12 @@ import pytest
 
 from leqd.integration.calendar import Range
 from leqd.ledger import excluding
-from leqd.ledger.importing import Importer, close_until, settle_all
+from leqd.ledger.importing import close_until, settle_all
 from leqd.outputs.alerts import levels
 from leqd.store import alerts, records
 from leqd_drivers.samples import Wind
-from leqd_drivers.source import Delivery
 from support.alerts import at, series
+from support.rig import samples_of
 
 NIGHT = {"limits": {"night": 55}}
 LOST, OVER = "limit-lost firing", "limit-lost resolved"
@@ -22,7 +22,7 @@ def exclude(road, start, end):
 
 
 def imported(road, samples, name="road"):
-    Importer(road.db, (10, 160), road.now, int(road.now * 1000)).levels(road.terminal(name), [samples])
+    road.importer().levels(road.terminal(name), [samples_of(samples)])
 
 
 def test_the_deciding_sample_fires_once_and_the_close_resolves_once(station):
@@ -120,7 +120,7 @@ def test_weeks_of_backlog_tell_only_of_the_last_day(station):
 
 def test_a_crash_between_the_deciding_sample_and_its_alert_loses_nothing(station):
     road = station("06 23:01", NIGHT)
-    road.store(series(at("06 23:00"), [90] * 19))
+    road.deliver(series(at("06 23:00"), [90] * 19), "road")
     assert road.news() == []
     road.restart()
     assert road.changes() == [LOST]
@@ -158,7 +158,7 @@ def test_an_exclusion_takes_it_back_and_new_noise_fires_anew(station):
 def test_rain_raises_nothing(station):
     site = NIGHT | {"wind": "mast", "exclude": {"rain": True}}
     road = station("06 23:01", site, wind={"mast": {"driver": "file"}})
-    road.pipeline.inbox.deliver(Delivery(wind=[("mast", Wind(at("06 23:00"), 60, 1.0, 0.0, True))]))
+    road.deliver_wind([Wind(at("06 23:00"), 60, 1.0, 0.0, True)])
     road.send("06 23:00", [90] * 1800)
     road.wait()
     assert road.news() == []

@@ -106,3 +106,12 @@ def test_other_terminals_and_excluded_time_raise_nothing(station):
     road.send("06 12:01", [94])
     road.reload(terminals=both)
     assert road.changes() == [ABOVE, BELOW]
+
+
+def test_excluded_time_that_is_already_stored_stays_out_of_the_window(station):
+    road = station("06 12:14", alerts=rules({"leq": 70, "window": 300}))
+    exclude(road.db, road.terminal(), Range(int(at("06 12:14") * 1000), int(at("06 12:15") * 1000)), "calibration", 1)
+    road.send("06 12:14", [94] * 120)
+    road.send("06 12:15", [50] * 120)
+    road.wait()
+    assert road.news() == []

@@ -46,10 +46,11 @@ class Sound:
 
     def samples(self, since: int) -> SampleArray:
         """In order of time, from the start of the quarter-hour that holds `since`. None crosses a quarter-hour."""
-        since = floor_quarter(since)
-        stored = sound.raw(self._db, self.terminal.number, Range(since, self.head.end))
-        parts = [self._kept(start, pieces)[0] for start, pieces in by_quarter(stored)] if len(stored) else []
-        found = joined(parts + [pieces for start, pieces, _ in self._waiting if start >= since])
+        db, terminal, extent = self._db, self.terminal, Range(floor_quarter(since), self.head.end)
+        parts = [stored := sound.raw(db, terminal.number, extent)]
+        if len(stored) and (terminal.site.excludes_weather or exclusions.in_force(db, terminal.number, extent)):
+            parts = [self._kept(start, pieces)[0] for start, pieces in by_quarter(stored)]
+        found = joined(parts + [pieces for start, pieces, _ in self._waiting if start >= extent.start])
         return found.take(np.argsort(found["start"], kind="stable"))
 
     @cached_property

@@ -1,7 +1,7 @@
 """The windows and the budget of a long-term record, with a row for all that its site can ever have.
 
 Late wind, an exclusion or a new month takes rows out of these tables. In InfluxDB each row is a series, whose last
-point would stand for ever, so a row that is absent is written as empty.
+point would stand for ever, so a row that is absent is written with all its fields unknown.
 """
 
 from functools import lru_cache
@@ -14,8 +14,8 @@ from leqd.integration.site import Site
 
 Table = dict[tuple[str, str], Record]
 
-_NO_WINDOW: Record = {"n": 0, "independent": 0, "p": 0, "level": None}
-_NO_TERM: Record = {"u": 0, "sensitivity": 0, "share": 0}
+_NO_WINDOW: Record = dict.fromkeys(("n", "independent", "p", "level"))
+_NO_TERM: Record = dict.fromkeys(("u", "sensitivity", "share"))
 
 
 def whole_tables(record: Record, site: Site) -> tuple[list[Record], list[Record]]:

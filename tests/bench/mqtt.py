@@ -1,0 +1,100 @@
+"""Messages stored per CPU second of the daemon, beside a plain paho loop that only counts them."""
+
+import subprocess
+import sys
+import time
+
+from bench.tools import Publisher, cpu_seconds, fleet, megabytes, packet, stored
+from leqd_drivers.road import road_levels
+from support.daemon import Daemon, native, write_config
+from support.mosquitto import Mosquitto
+
+COUNTER = """
+import sys, time
+import paho.mqtt.client as mqtt
+
+port, wanted = map(int, sys.argv[1:])
+count = 0
+
+def on_message(*_):
+    global count
+    count += 1
+
+client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2, protocol=mqtt.MQTTv311)
+client.on_connect = lambda *_: client.subscribe("nmt/+", 1)
+client.on_subscribe = lambda *_: print(flush=True)
+client.on_message = on_message
+client.connect("127.0.0.1", port)
+started = time.process_time()
+while count < wanted:
+    client.loop()
+print(time.process_time() - started)
+"""
+LARGE_QUEUE = "max_queued_messages 3000000"
+
+
+def flood(terminals, messages, size):
+    steps = messages // terminals * size
+    start = int(time.time() - steps / 2 - 1)
+    levels = road_levels(start, steps).tolist()
+    payloads = [
+        native(start + i / 2, levels[i : i + size]) if size > 1 else f'{{"t": {start + i / 2}, "laeq": {levels[i]}}}'
+        for i in range(0, steps, size)
+    ]
+    pairs = ((f"nmt/t{number}", payload) for payload in payloads for number in range(terminals))
+    return [packet(topic, payload, number) for number, (topic, payload) in enumerate(pairs)]
+
+
+def plain(folder, packets):
+    with Mosquitto(folder, LARGE_QUEUE) as broker, Publisher(broker.port) as publisher:
+        command = [sys.executable, "-c", COUNTER, str(broker.port), str(len(packets))]
+        with subprocess.Popen(command, stdout=subprocess.PIPE) as counter:
+            counter.stdout.readline()
+            publisher.send(packets)
+            return len(packets) / float(counter.stdout.readline())
+
+
+def daemon_for(folder, broker, terminals, **mqtt):
+    return Daemon(write_config(folder, mqtt={"port": broker.port, **mqtt}, terminals=fleet(terminals)))
+
+
+def storing(folder, terminals, packets, size, **mqtt):
+    with Mosquitto(folder, LARGE_QUEUE) as broker, daemon_for(folder, broker, terminals, **mqtt) as daemon:
+        time.sleep(1)
+        before = cpu_seconds(daemon.process.pid)
+        with Publisher(broker.port) as publisher:
+            publisher.send(packets)
+        return len(packets) / (stored(daemon, len(packets) * size) - before)
+
+
+def run(folder):
+    for terminals in (100, 1000):
+        baseline = plain(folder / f"plain-{terminals}", flood(terminals, 100_000, 1))
+        yield f"{terminals} terminals, plain paho loop: {baseline:,.0f} messages per CPU second"
+        for messages, protocol in ((100_000, "auto"), (1_000_000, "auto"), (100_000, "v3.1.1")):
+            packets = flood(terminals, messages, 1)
+            rate = storing(folder / f"{terminals}-{messages}-{protocol}", terminals, packets, 1, protocol=protocol)
+            yield f"{terminals} terminals, {messages:,} messages, protocol {protocol}: {rate:,.0f}, {rate / baseline:.1f} × the loop"
+    for terminals, messages in ((100, 20_000), (1000, 20_000), (1000, 200_000)):
+        rate = 120 * storing(
+            folder / f"batches-{terminals}-{messages}", terminals, flood(terminals, messages, 120), 120
+        )
+        yield f"{terminals} terminals, {messages:,} messages of 120: {rate:,.0f} samples per CPU second"
+    for terminals in (1000, 10_000):
+        here = folder / f"live-{terminals}"
+        with (
+            Mosquitto(here) as broker,
+            daemon_for(here, broker, terminals) as daemon,
+            Publisher(broker.port) as publisher,
+        ):
+            time.sleep(1)
+            count = publisher.play(terminals, 5)
+            time.sleep(0.5)
+            before = cpu_seconds(daemon.process.pid)
+            count += publisher.play(terminals, 20)
+            share = (cpu_seconds(daemon.process.pid) - before) / 20
+            time.sleep(3)
+            terminal_states = daemon.status()["terminals"].values()
+            lost = count - sum(each["samples"] + each["repeats"] for each in terminal_states)
+            peak = megabytes(daemon.process.pid)
+        yield f"{terminals} terminals in real time, default broker: {share:.0%} of a core, {peak:.0f} MB, {lost} lost"

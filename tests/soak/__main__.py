@@ -1,0 +1,3 @@
+from support.parts import run_parts
+
+run_parts("soak", ("outages", "year"))
