@@ -38,8 +38,7 @@ def test_a_configuration_example_is_valid(text, tmp_path, monkeypatch):
     if "terminals" not in yaml.safe_load(text):
         text += "terminals: {ring-road: {driver: file}}\n"
     (path := tmp_path / "leqd.yaml").write_text(text)
-    if "driver: my" not in text:  # the plug-in's own test installs it first
-        assert load(path).terminals
+    assert load(path).terminals
 
 
 @pytest.mark.parametrize("text", blocks("pycon"))

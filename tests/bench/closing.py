@@ -35,14 +35,16 @@ def prepare(config, terminals, days):
             for other in others:
                 copy = {"to": other.number, "since": (end - 86_400) * 1000}
                 db.execute(
-                    "INSERT INTO quarters SELECT :to, start, taken, summary FROM quarters WHERE terminal = 1 AND start >= :since",
+                    "INSERT INTO quarters SELECT :to, start, taken, summary FROM quarters "
+                    "WHERE terminal = 1 AND start >= :since",
                     copy,
                 )
                 db.execute(
                     "INSERT INTO periods SELECT :to, start, closed, tallies FROM periods WHERE terminal = 1", copy
                 )
                 db.execute(
-                    "INSERT INTO records SELECT NULL, :to, kind, at, start, 0, body FROM records WHERE terminal = 1 AND kind = 'day'",
+                    "INSERT INTO records SELECT NULL, :to, kind, at, start, 0, body FROM records "
+                    "WHERE terminal = 1 AND kind = 'day'",
                     copy,
                 )
             db.execute("UPDATE terminals SET closed_to = (SELECT max(closed_to) FROM terminals)")

@@ -47,7 +47,8 @@ def run(folder):
     rounds = [(timed(*analyse), timed(sys.executable, "-c", PANDAS, log)) for _ in range(3)]
     ours, theirs = (sorted(each)[1] for each in zip(*rounds, strict=True))
     assert np.allclose([record["laeq"] for record in json.loads(ours[2])], json.loads(theirs[2]), atol=0.001, rtol=0)
-    yield f"60 days: pandas {theirs[0]:.1f} s, {theirs[1]:.0f} MB; analyse {ours[0]:.1f} s, {ours[1]:.0f} MB; {theirs[0] / ours[0]:.1f} × as fast"
+    yield f"60 days: pandas {theirs[0]:.1f} s, {theirs[1]:.0f} MB"
+    yield f"60 days: analyse {ours[0]:.1f} s, {ours[1]:.0f} MB, {theirs[0] / ours[0]:.1f} × as fast"
 
     write_log(log, 600)
     seconds, peak, _ = timed(*analyse)
@@ -60,7 +61,7 @@ def run(folder):
             raw = db.value("SELECT sum(pgsize) FROM dbstat WHERE name LIKE 'blocks%'")
             whole = db.value("SELECT sum(pgsize) FROM dbstat")
         yield (
-            f"{days} days: import {seconds:.1f} s, {peak:.0f} MB; {raw / days / 172_800:.2f} bytes a raw sample on disk, "
+            f"{days} days: import {seconds:.1f} s, {peak:.0f} MB; {raw / days / 172_800:.2f} bytes a raw sample, "
             f"and {(whole - raw) / days / 1000:.0f} kB a day for all else"
         )
 

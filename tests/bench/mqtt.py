@@ -74,7 +74,7 @@ def run(folder):
         for messages, protocol in ((100_000, "auto"), (1_000_000, "auto"), (100_000, "v3.1.1")):
             packets = flood(terminals, messages, 1)
             rate = storing(folder / f"{terminals}-{messages}-{protocol}", terminals, packets, 1, protocol=protocol)
-            yield f"{terminals} terminals, {messages:,} messages, protocol {protocol}: {rate:,.0f}, {rate / baseline:.1f} × the loop"
+            yield f"{terminals} terminals, {messages:,} messages, {protocol}: {rate:,.0f}, {rate / baseline:.1f} ×"
     for terminals, messages in ((100, 20_000), (1000, 20_000), (1000, 200_000)):
         rate = 120 * storing(
             folder / f"batches-{terminals}-{messages}", terminals, flood(terminals, messages, 120), 120

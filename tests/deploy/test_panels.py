@@ -205,7 +205,7 @@ def test_terminal(influx):
                     "± U": running["+ U"][last] - so_far[last],
                     "Limit": 52,
                     "The rest may have": rest,
-"Lost": False,
+                    "Lost": False,
                 }
             ]
         )

@@ -27,8 +27,8 @@ class Batch:
         steps = np.arange(len(level)) - (counts.cumsum() - counts).repeat(counts)
         with np.errstate(all="ignore"):  # absurd times are for the sink to refuse
             start = start + steps * interval
-        columns = [origin.astype(np.int32), start, interval.copy(), level, flags.astype(np.uint8)]
+        origin, samples = origin.astype(np.int32), Samples(start, interval.copy(), level, flags.astype(np.uint8))
         # numpy made NaN of each null. A NaN that the terminal sent stays, to be counted.
         if nulls := [row for row in np.isnan(level).nonzero()[0].tolist() if self._levels[row] is None]:
-            columns = [np.delete(column, nulls) for column in columns]
-        return Delivery(list(self._origins), columns[0], Samples(*columns[1:]), self.wind)
+            origin, samples = np.delete(origin, nulls), Samples._make(np.delete(each, nulls) for each in samples)
+        return Delivery(list(self._origins), origin, samples, self.wind)

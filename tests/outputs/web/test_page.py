@@ -86,7 +86,9 @@ def test_the_list_is_paged_in_natural_order(browser, daemon):
     assert browser.text(".pages") == "Previous Page 3 of 3"
 
 
-@pytest.mark.parametrize(("page", "shown"), [("99", 3), ("0", 1), ("-1", 1), ("²", 1), ("9" * 5000, 1)], ids=lambda each: str(each)[:4])
+@pytest.mark.parametrize(
+    ("page", "shown"), [("99", 3), ("0", 1), ("-1", 1), ("²", 1), ("9" * 5000, 1)], ids=lambda each: str(each)[:4]
+)
 def test_a_page_that_is_not_there_gives_the_nearest(daemon, page, shown):
     assert f"Page {shown} of 3" in daemon.get(f"/?{urlencode({'page': page})}")[1]
 

@@ -11,6 +11,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from leqd.acoustics.checks import check_range
+from leqd.acoustics.levels import energy_of
 from leqd.acoustics.outlook.days import NIGHT, PERIODS, Day, Floats, by_year
 from leqd.acoustics.outlook.evidence import MIN_DAYS, gather
 from leqd.acoustics.outlook.model import fitted, predict
@@ -94,4 +95,4 @@ def _weights(hours: Sequence[float], penalties: Sequence[float]) -> Floats:
         check_range(penalty, -100, 100, "a penalty, in dB,")
     if abs(sum(hours) - 24) > 0.01:
         raise InputError(f"the periods' hours must add up to 24, not {sum(hours):g}")
-    return np.array(hours, dtype=float) / 24 * 10 ** (np.array(penalties, dtype=float) / 10)
+    return np.array([length / 24 * energy_of(penalty) for length, penalty in zip(hours, penalties, strict=True)])
