@@ -3,7 +3,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
-TEST_PACKAGES := chromium chromium-driver git influxdb mosquitto openssl socat systemd
+TEST_PACKAGES := chromium chromium-driver git influxdb mosquitto mosquitto-clients openssl socat systemd
 
 define apt_install
 $(AS_ROOT) apt-get update -qq && $(AS_ROOT) env DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends

@@ -61,6 +61,8 @@ def test_every_command_line_uses_real_commands_and_flags(page):
     for line in re.findall(r"(?:^|`|bin/)leqd ([a-z][^`\n]*)", "\n".join(code_in(page)), re.M):
         name, *words = line.partition(" #")[0].split()
         command = program.get_command(context, name)
+        if isinstance(command, click.Group) and words and words[0].islower() and words[0][0] != "-":
+            command = command.get_command(context, words[0])
         assert command, line
         flags = {flag for parameter in command.get_params(context) for flag in parameter.opts}
         assert {word for word in words if word.startswith("--")} <= flags, line
