@@ -64,7 +64,12 @@ class Publisher:
         for first in range(0, len(packets), 500):
             part = packets[first : first + 500]
             self._socket.sendall(b"".join(part))
-            assert len(self._socket.recv(4 * len(part), socket.MSG_WAITALL)) == 4 * len(part)
+            awaited = 4 * len(part)
+            while awaited:
+                # Or the broker holds the rest back for 40 ms, by Nagle's algorithm.
+                self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
+                assert (answer := self._socket.recv(awaited)), "the broker hung up"
+                awaited -= len(answer)
 
     def play(self, terminals, seconds, offset=0.0):
         """One sample a message from each terminal in real time, spread over each half second. Returns how many."""
@@ -77,6 +82,7 @@ class Publisher:
                 members = range(group, terminals, groups)
                 self.send([packet(f"nmt/t{number}", payload, count + number) for number in members])
             count += terminals
+        assert time.time() + offset < start + seconds + 1.5, "the publisher fell behind real time"
         return count
 
 
