@@ -5,6 +5,7 @@ comes out of order, or is pushed out before it was stored, waits beside the ring
 in which the first sample for an instant is still the first.
 """
 
+import mmap
 from collections import defaultdict
 from collections.abc import Callable
 from typing import NamedTuple, get_type_hints
@@ -65,11 +66,11 @@ class Rings:
         """An empty ring for a terminal that has nothing waiting, and whose stored samples reach up to `stored_to`."""
         if terminal >= (known := len(self.heads)):
             size = max(terminal + 1, 2 * known)
-            slots, heads = np.zeros((size, self._slots.shape[1]), SAMPLE), np.zeros(size, HEAD)
+            slots, heads = _untouched(size, self._slots.shape[1]), np.zeros(size, HEAD)
             heads["oldest"] = heads["journal_entry"] = NEVER
             heads[:known] = self.heads
-            for used in np.flatnonzero(heads["written"]):  # untouched pages take no memory
-                slots[used] = self._slots[used]
+            for used, written in enumerate(self.heads["written"].tolist()):
+                slots[used, :written] = self._slots[used, :written]
             self._slots, self.heads = slots, heads
         head = self.heads[terminal]
         head["end"] = head["gapless_since"] = head["same_since"] = stored_to
@@ -115,6 +116,12 @@ class Rings:
         """For every terminal, the exposure, measured time and highest level of its last `window` milliseconds."""
         slots = self._slots  # the rings may grow in another thread
         return _sliding(slots, self.heads[: len(slots)], window)
+
+
+def _untouched(rings: int, capacity: int) -> SampleArray:
+    """Slots that take memory only as they fill. numpy would ask for huge pages, which the first samples all touch."""
+    memory = mmap.mmap(-1, rings * capacity * SAMPLE.itemsize, mmap.MAP_PRIVATE)
+    return np.frombuffer(memory, SAMPLE).reshape(rings, capacity)
 
 
 @kernel(writes(SAMPLE, 2), writes(HEAD), reads(SAMPLE), INTEGER, FLOAT)
