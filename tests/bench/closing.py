@@ -18,6 +18,11 @@ from support.reference import Series
 from support.rig import at, samples_of
 
 YEAR = at("2025-01-01T07:00Z")
+COPY = """
+    INSERT OR REPLACE INTO records SELECT NULL, :to, kind, at, start, json_set(body, '$.terminal', :name) FROM records
+    WHERE terminal = 1
+"""
+NEWEST = "SELECT revision FROM (SELECT revision, max(at) FROM records WHERE terminal = 1 GROUP BY kind)"
 
 
 def prepare(config, terminals, days):
@@ -33,7 +38,7 @@ def prepare(config, terminals, days):
         settle_all(db)
         with db.transaction():
             for other in others:
-                copy = {"to": other.number, "since": (end - 86_400) * 1000}
+                copy = {"to": other.number, "name": other.name, "since": (end - 86_400) * 1000}
                 db.execute(
                     "INSERT INTO quarters SELECT :to, start, taken, summary FROM quarters "
                     "WHERE terminal = 1 AND start >= :since",
@@ -42,13 +47,11 @@ def prepare(config, terminals, days):
                 db.execute(
                     "INSERT INTO periods SELECT :to, start, closed, tallies FROM periods WHERE terminal = 1", copy
                 )
-                db.execute(
-                    "INSERT INTO records SELECT NULL, :to, kind, at, start, 0, body FROM records "
-                    "WHERE terminal = 1 AND kind = 'day'",
-                    copy,
-                )
+                db.execute(f"{COPY} AND kind = 'day'", copy)
             db.execute("UPDATE terminals SET closed_to = (SELECT max(closed_to) FROM terminals)")
             db.put(reader_for(config.influxdb), db.value("SELECT max(revision) FROM records"))
+            for terminal in (first, *others):  # sent at the start, so that InfluxDB knows the series, as it would
+                db.execute(f"{COPY} AND revision IN ({NEWEST})", {"to": terminal.number, "name": terminal.name})
     return end
 
 
@@ -57,7 +60,7 @@ def close(folder, terminals, days):
         entries = fleet(terminals, limits={"day": 75, "evening": 75, "night": 75})
         path = write_config(folder, mqtt={"port": broker.port}, influxdb=influx.section, terminals=entries)
         end = prepare(load(path), terminals, days)
-        lead = 12 + terminals // 400  # seconds to start, and to fill the rings with the quarter-hour so far
+        lead = 12 + terminals // 100  # seconds to start, and to fill the rings with the quarter-hour so far
         offset = end - lead - time.time()
         with Daemon(path, **clock_offset(folder, offset)) as daemon, Publisher(broker.port) as publisher:
             time.sleep(1)
@@ -71,11 +74,11 @@ def close(folder, terminals, days):
                 time.sleep(end - offset - time.time())
                 before = cpu_seconds(daemon.process.pid)
                 seconds = [
-                    wait_for(influx, query, wanted * terminals) + offset - end
-                    for query, wanted in (
-                        ("laeq) FROM noise_period", 1),
-                        ("laeq) FROM noise_longterm", 2),
-                        ("laeq) FROM noise_day", 1),
+                    wait_for(influx, measurement, stamp, each * terminals) + offset - end
+                    for measurement, stamp, each in (
+                        ("noise_period", end - 8 * 3600, 1),
+                        ("noise_longterm", end, 2),
+                        ("noise_day", end - 86_400, 1),
                     )
                 ]
                 used = cpu_seconds(daemon.process.pid) - before
@@ -88,11 +91,12 @@ def close(folder, terminals, days):
     )
 
 
-def wait_for(influx, query, wanted):
+def wait_for(influx, measurement, stamp, wanted):
+    query = f"SELECT count(laeq) FROM {measurement} WHERE time = {round(stamp)}s"
     deadline = time.time() + 300
-    while sum(row["count"] for row in influx.rows(f"SELECT count({query}")) < wanted:
+    while sum(row["count"] for row in influx.rows(query)) < wanted:
         assert time.time() < deadline, query
-        time.sleep(max(0.1, wanted / 10_000))
+        time.sleep(max(0.1, wanted / 5000))
     return time.time()
 
 

@@ -22,7 +22,7 @@ class Terminal(NamedTuple):
 class Stamped(NamedTuple):
     """A record, with the time of its point in InfluxDB. A later one of the same kind and time replaces it."""
 
-    kind: str  # a span, or "outlook" or "estimates"
+    kind: str  # a span, "outlook", "month_estimates" or "year_estimates"
     at: int
     start: int
     record: Record

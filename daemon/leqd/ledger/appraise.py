@@ -25,7 +25,7 @@ def appraise(db: Database) -> bool:
     found = list(_appraisals(terminal, days, work.range))
     with db.transaction():
         if stale.finish(db, work.number):
-            records.put(db, terminal.number, found, live=work.live)
+            records.put(db, terminal.number, found)
     return True
 
 

@@ -48,7 +48,7 @@ def _spans_step(db: Database, terminal: Terminal, work: Work, wanted: Collection
             at = end
             break
         found = _close_period(db, terminal, period, Range(start, end), wanted)
-        records.put(db, terminal.number, found, live=work.live)
+        records.put(db, terminal.number, found)
         at = period.range.end
     # Noted even if nothing was measured, since a date can close with an empty period.
     first = calendar.period_at(start).range
@@ -97,9 +97,9 @@ def _totals_step(db: Database, terminal: Terminal, work: Work, wanted: Collectio
         periods.put_tallies(db, terminal.number, closed.start, tallies)
         longterm: tuple[tuple[Span, Range, Tally], ...] = ("month", month, tallies.month), ("year", year, tallies.year)
         found = [longterm_record(terminal, *each) for each in longterm if each[0] in wanted]
-        records.put(db, terminal.number, found, live=work.live)
+        records.put(db, terminal.number, found)
 
-    if records.put(db, terminal.number, _day_records(db, terminal, sorted(dates)), live=work.live):
+    if records.put(db, terminal.number, _day_records(db, terminal, sorted(dates))):
         stale.mark(db, terminal.number, Stage.APPRAISAL, calendar.dates(min(dates), max(dates)), live=work.live)
     if len(following) == _PERIODS_A_STEP:
         return Range(tallies.year.as_of, max(work.range.end, year.end))

@@ -18,7 +18,6 @@ class Revision(NamedTuple):
     number: int
     kind: str
     at: int
-    live: bool
     record: Record
 
 
@@ -27,9 +26,9 @@ def cursor(db: Database, reader: str) -> int:
 
 
 def after(db: Database, revision: int, limit: int) -> Iterator[Revision]:
-    query = "SELECT revision, kind, at, live, body FROM records WHERE revision > ? ORDER BY revision LIMIT ?"
-    for number, kind, at, live, body in db.execute(query, (revision, limit)).fetchall():
-        yield Revision(number, kind, at, bool(live), decode(body))
+    query = "SELECT revision, kind, at, body FROM records WHERE revision > ? ORDER BY revision LIMIT ?"
+    for number, kind, at, body in db.execute(query, (revision, limit)).fetchall():
+        yield Revision(number, kind, at, decode(body))
 
 
 def waiting(db: Database, reader: str) -> int:

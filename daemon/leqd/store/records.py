@@ -12,13 +12,13 @@ _encode = msgspec.json.Encoder().encode
 decode = msgspec.json.Decoder(dict).decode
 
 
-def put(db: Database, terminal: int, records: Iterable[Stamped], *, live: bool) -> int:
+def put(db: Database, terminal: int, records: Iterable[Stamped]) -> int:
     """Returns how many were new or changed. Only those get a new revision."""
     query = """
-        INSERT OR REPLACE INTO records (terminal, kind, at, start, live, body) SELECT ?1, ?2, ?3, ?4, ?5, ?6
-        WHERE NOT EXISTS (SELECT 1 FROM records WHERE terminal = ?1 AND kind = ?2 AND at = ?3 AND body = ?6)
+        INSERT OR REPLACE INTO records (terminal, kind, at, start, body) SELECT ?1, ?2, ?3, ?4, ?5
+        WHERE NOT EXISTS (SELECT 1 FROM records WHERE terminal = ?1 AND kind = ?2 AND at = ?3 AND body = ?5)
     """
-    rows = [(terminal, kind, at, start, live, _encode(record).decode()) for kind, at, start, record in records]
+    rows = [(terminal, kind, at, start, _encode(record).decode()) for kind, at, start, record in records]
     return db.executemany(query, rows).rowcount if rows else 0
 
 

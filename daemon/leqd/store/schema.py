@@ -74,7 +74,7 @@ MIGRATIONS = [
         number INTEGER PRIMARY KEY AUTOINCREMENT,
         terminal INTEGER NOT NULL,
         stage INTEGER NOT NULL,
-        live INTEGER NOT NULL,
+        live INTEGER NOT NULL,                  -- 0 for an import, exclusion or change of settings, which can wait
         start INTEGER NOT NULL,
         end INTEGER NOT NULL
     );
@@ -93,7 +93,6 @@ MIGRATIONS = [
         kind TEXT NOT NULL,
         at INTEGER NOT NULL,
         start INTEGER NOT NULL,
-        live INTEGER NOT NULL,                  -- 0 if an import, exclusion or change of settings wrote it
         body TEXT NOT NULL,                     -- JSON
         UNIQUE (terminal, kind, at)
     );

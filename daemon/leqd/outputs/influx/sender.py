@@ -78,7 +78,7 @@ class Sender:
         lines: list[str] = []
         sites: dict[str, Site] = {}
         last, count = cursor, 0
-        for number, kind, at, _, record in outbox.after(db, cursor, _MOST_RECORDS):
+        for number, kind, at, record in outbox.after(db, cursor, _MOST_RECORDS):
             if (name := record["terminal"]) not in sites and (terminal := terminals.named(db, name)):
                 sites[name] = terminal.site
             lines += record_lines(kind, at, record, sites[name])
