@@ -26,6 +26,8 @@ lint: .venv/developing
 	$(BIN)/lint-imports
 
 bench: .venv/developing servers
+	@# As pip does when it installs a package.
+	$(BIN)/python -m compileall -q daemon drivers
 	PYTHONPATH=tests $(BIN)/python -m bench $(ONLY)
 
 soak: .venv/developing servers

@@ -44,8 +44,8 @@ def run(folder):
     log = folder / "log.csv"
     analyse = [*LEQD, "analyse", log, "--span", "15min", "--format", "json"]
     write_log(log, 60)
-    rounds = [(timed(*analyse), timed(sys.executable, "-c", PANDAS, log)) for _ in range(3)]
-    ours, theirs = (sorted(each)[1] for each in zip(*rounds, strict=True))
+    rounds = [(timed(*analyse), timed(sys.executable, "-c", PANDAS, log)) for _ in range(7)]
+    ours, theirs = (sorted(each)[3] for each in zip(*rounds, strict=True))
     assert np.allclose([record["laeq"] for record in json.loads(ours[2])], json.loads(theirs[2]), atol=0.001, rtol=0)
     yield f"60 days: pandas {theirs[0]:.1f} s, {theirs[1]:.0f} MB"
     yield f"60 days: analyse {ours[0]:.1f} s, {ours[1]:.0f} MB, {theirs[0] / ours[0]:.1f} × as fast"

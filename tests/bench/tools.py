@@ -68,7 +68,8 @@ class Publisher:
             while awaited:
                 # Or the broker holds the rest back for 40 ms, by Nagle's algorithm.
                 self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
-                assert (answer := self._socket.recv(awaited)), "the broker hung up"
+                answer = self._socket.recv(awaited)
+                assert answer, "the broker hung up"
                 awaited -= len(answer)
 
     def play(self, terminals, seconds, offset=0.0):

@@ -1,12 +1,12 @@
 """The `leqd` command. Each subcommand is a module, and imports what is heavy only when it runs."""
 
 import importlib
-import os
 import sqlite3
 import sys
 
 import click
 
+from leqd.cli.tuning import tune
 from leqd_drivers.errors import InputError
 
 # In the order that a newcomer needs them. Each module defines `command`.
@@ -49,8 +49,7 @@ def leqd() -> None:
 
 def main() -> None:
     """Exit with 2 for bad usage, configuration or input, and with 1 for any other failure."""
-    # Nothing here multiplies large matrices, and idle BLAS threads cost start-up time and memory.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    tune()
     try:
         leqd(prog_name="leqd")
     except (InputError, OSError, sqlite3.Error) as error:

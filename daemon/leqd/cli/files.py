@@ -5,6 +5,7 @@ from zoneinfo import ZoneInfo
 
 from leqd.cli.common import say
 from leqd.cli.progress import Progress
+from leqd.cli.tuning import reuse_freed_memory
 from leqd.integration.records import Terminal
 from leqd.ledger.importing import Importer
 from leqd_drivers.errors import InputError
@@ -20,6 +21,7 @@ def import_levels(
     zone: ZoneInfo | None,
     calibration: float = 0.0,
 ) -> None:
+    reuse_freed_memory()
     for path in files:
         with Progress(f"Reading {path}") as progress:
             importer.levels(terminal, read_levels(path, options, zone, progress.say, progress.tick), calibration)

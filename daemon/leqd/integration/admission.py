@@ -7,12 +7,12 @@ from numpy.typing import NDArray
 
 from leqd.integration.bounds import BAD_DURATION, BAD_LEVEL, FUTURE, SHORTEST, TOO_OLD, Bounds
 from leqd.integration.calendar import QUARTER
-from leqd.integration.jit import kernel, reads
 from leqd.integration.sample import PER_DECIBEL, SAMPLE, SampleArray
+from leqd_drivers.jit import kernel, reads
 from leqd_drivers.samples import Samples
 
 
-@kernel(*[reads(np.float64)] * 3, reads(np.uint8), reads(np.int32), reads(np.float64), reads(np.float64))
+@kernel(*[reads(np.float64)] * 3, reads(np.uint8), reads(np.int32), *[reads(np.float64)] * 2, nogil=True)
 def _admit(
     starts: NDArray[np.float64],
     durations: NDArray[np.float64],
@@ -46,7 +46,7 @@ def _admit(
             sample["terminal"] = terminals[i]
             sample["flags"] = flags[i] & 7
             # A meter that reports every 15 minutes by its own clock may take a few seconds longer.
-            sample["grain"] = max(math.ceil(durations[i] * 1000 / QUARTER - 0.05), 1)
+            sample["grain"] = 1 if durations[i] < 60 else math.ceil(durations[i] * 1000 / QUARTER - 0.05)
             count += 1
     return admitted[:count], outcomes
 

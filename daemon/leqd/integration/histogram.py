@@ -7,10 +7,10 @@ one before and its time in units.
 import numpy as np
 from numpy.typing import NDArray
 
-from leqd.integration.jit import INTEGER, kernel, reads
 from leqd.integration.packing import common_divisor, pack, unpack
 from leqd.integration.sample import PER_DECIBEL, SAMPLE, SampleArray
 from leqd.integration.summary import Summary
+from leqd_drivers.jit import INTEGER, kernel, reads
 
 BIN = PER_DECIBEL // 10
 

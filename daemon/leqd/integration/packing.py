@@ -5,8 +5,8 @@ import zlib
 import numpy as np
 from numpy.typing import NDArray
 
-from leqd.integration.jit import kernel, reads
 from leqd.integration.sample import SAMPLE, SampleArray
+from leqd_drivers.jit import kernel, reads
 
 
 @kernel(reads(np.int64))

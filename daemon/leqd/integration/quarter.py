@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 
 from leqd.integration.calendar import QUARTER, Range
 from leqd.integration.histogram import histogram_of
-from leqd.integration.jit import kernel, reads
 from leqd.integration.packing import pack, unpack
 from leqd.integration.sample import CONTINUED, ESTIMATED, OVERLOAD, SAMPLE, UNDER_RANGE, SampleArray, energy_at
 from leqd.integration.summary import Summary
+from leqd_drivers.jit import kernel, reads
 
 _Totals = tuple[float, int, int, int, int, int, int, int, int]
 
@@ -29,15 +29,12 @@ class Integrated(NamedTuple):
 
 def by_quarter(samples: SampleArray) -> Iterator[tuple[int, SampleArray]]:
     """Each quarter-hour's start and its pieces of one terminal's samples, in their order of arrival."""
-    pieces, quarters = _split(samples)
-    if (quarters[1:] < quarters[:-1]).any():
-        order = np.argsort(quarters, kind="stable")
-        pieces, quarters = pieces[order], quarters[order]
-    firsts = np.flatnonzero(np.diff(quarters, prepend=-1))
-    for quarter, (first, last) in zip(
-        quarters[firsts].tolist(), pairwise([*firsts.tolist(), len(pieces)]), strict=True
-    ):
-        yield quarter * QUARTER, pieces[first:last]
+    if not (runs := _runs(samples)):
+        samples = _split(samples)
+        samples = samples.take(np.argsort(samples["start"] // QUARTER, kind="stable"))
+        runs = _runs(samples)
+    for (quarter, first), (_, last) in pairwise(runs):
+        yield quarter, samples[first:last]
 
 
 def integrate(pieces: SampleArray, taken: bytes = b"") -> Integrated:
@@ -59,24 +56,47 @@ def taken_extent(taken: bytes, quarter: int) -> Range:
 
 
 @kernel(reads(SAMPLE))
-def _split(samples: SampleArray) -> tuple[SampleArray, NDArray[np.int64]]:
+def _runs(samples: SampleArray) -> list[tuple[int, int]]:
+    """Each quarter-hour with its first index, then the end. Nothing, if the samples must first be split or sorted."""
+    runs, quarter = [], -QUARTER
+    for index, sample in enumerate(samples):
+        if sample["start"] >= quarter + QUARTER:
+            quarter = sample["start"] // QUARTER * QUARTER
+            runs.append((quarter, index))
+        if sample["start"] < quarter or sample["start"] + sample["duration"] > quarter + QUARTER:
+            return runs[:0]
+    runs.append((quarter + QUARTER, len(samples)))
+    return runs
+
+
+@kernel(reads(SAMPLE))
+def _split(samples: SampleArray) -> SampleArray:
     count = 0
     for sample in samples:
         count += (sample["start"] + sample["duration"] - 1) // QUARTER - sample["start"] // QUARTER + 1
-    pieces, quarters = np.empty(count, SAMPLE), np.empty(count, np.int64)
+    pieces = np.empty(count, SAMPLE)
     count = 0
     for sample in samples:
         start, end = sample["start"], sample["start"] + sample["duration"]
         while start < end:
-            quarters[count] = start // QUARTER
-            stop = min(end, (quarters[count] + 1) * QUARTER)
+            stop = min(end, (start // QUARTER + 1) * QUARTER)
             pieces[count] = sample
             piece = pieces[count]
             piece["start"], piece["duration"] = start, stop - start
             if start != sample["start"]:
                 piece["flags"] |= CONTINUED
             start, count = stop, count + 1
-    return pieces, quarters
+    return pieces
+
+
+@kernel(reads(SAMPLE))
+def _gapless(pieces: SampleArray) -> bool:
+    end = pieces[0]["start"]
+    for piece in pieces:
+        if piece["start"] != end:
+            return False
+        end += piece["duration"]
+    return True
 
 
 @kernel(reads(SAMPLE), reads(np.int64))
@@ -150,7 +170,10 @@ def _integrate(
     edges = unpack(taken)
     for i in range(len(edges)):
         edges[i] += edges[i - 1] if i else quarter
-    counted, edges = _claim(pieces, edges)
+    if len(edges) == 0 and _gapless(pieces):  # the usual case, which needs no copy
+        counted, edges = pieces, np.array([pieces[0]["start"], pieces[-1]["start"] + pieces[-1]["duration"]])
+    else:
+        counted, edges = _claim(pieces, edges)
     for i in range(len(edges) - 1, -1, -1):
         edges[i] -= edges[i - 1] if i else quarter
     totals = _totals(counted)

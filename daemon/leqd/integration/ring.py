@@ -13,8 +13,8 @@ from typing import NamedTuple, get_type_hints
 import numpy as np
 from numpy.typing import NDArray
 
-from leqd.integration.jit import FLOAT, INTEGER, kernel, reads, writes
 from leqd.integration.sample import CONTINUED, OVERLOAD, SAMPLE, SampleArray, energy_at, joined
+from leqd_drivers.jit import FLOAT, INTEGER, kernel, reads, writes
 
 NEVER = 2**62
 

@@ -2,7 +2,6 @@
 
 import logging
 import sqlite3
-import sys
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
@@ -31,7 +30,6 @@ def serve(
     config: Config, reread: Callable[[], Config], signals: Signals, ready: Callable[[str | None], None] | None = None
 ) -> None:
     """Run until a signal says stop. `ready` gets the address of the page."""
-    sys.setswitchinterval(0.001)  # a busy output must hand the interpreter back quickly
     sources_for(config, None)  # so that a bad configuration leaves no state directory behind
     with closing(DaemonLock(config.state_dir)) as lock, closing(Database.open(config.state_dir, create=True)) as db:
         daemon = Daemon(db, lock, config)

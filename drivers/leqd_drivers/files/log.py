@@ -21,7 +21,7 @@ from leqd_drivers.files.spool import Rows, Spool, select
 from leqd_drivers.files.text import Text, display_name, opened, reading
 from leqd_drivers.files.timing import Timing, find_timing
 
-CHUNK_ROWS = 500_000
+CHUNK_ROWS = 250_000
 _FIRST_PASS = 0.4  # its share of the progress
 _LOG_SHEET = re.compile(r"time.?(history|profile)|logge[dr]", re.IGNORECASE)
 

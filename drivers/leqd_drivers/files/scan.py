@@ -139,7 +139,7 @@ class Scan:
             rows["value"] = np.where(np.isnan(rows["value"]) & others, ABSENT, rows["value"])
         timed, valued = ~np.isnan(times), ~np.isnan(rows["value"])
         cut = self._cut_short(block)
-        unweighted = rows.pop("other_weighting", np.zeros(len(times))) > 0
+        unweighted = rows.pop("other_weighting", np.zeros(len(times), np.bool_)) > 0
         if (
             timed.all()
             and valued.all()

@@ -6,34 +6,18 @@ which keeps all knowledge of dates in one place. The pass gives up on anything e
 """
 
 from collections.abc import Callable
-from contextlib import suppress
-from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from leqd_drivers.files.arrays import Floats
 from leqd_drivers.files.cells import SECOND
 from leqd_drivers.files.clocks import Clock, Form, Reading
+from leqd_drivers.jit import BOOLEAN, INTEGER, inlined, kernel, reads, writes
 
 _LF, _CR, _SPACE, _COMMA, _POINT, _ZERO, _COLON = b"\n\r ,.0:"
 _TENS = 10.0 ** np.arange(19)
 _SHORTEST_ROW = 12  # bytes
-
-F = TypeVar("F", bound=Callable[..., Any])
-
-
-def _compiled(function: F) -> F:
-    data = numba.types.Array(numba.uint8, 1, "C", readonly=True)
-    signature = (data, *[numba.int64] * 4, numba.boolean, *[numba.float64[::1]] * 2, numba.int64[:, ::1])
-    with suppress(Exception):  # there may be nowhere to keep the cache, and a damaged one can fail in any way
-        return cast(F, numba.njit(signature, nogil=True, error_model="numpy", cache=True)(function))
-    return cast(F, numba.njit(signature, nogil=True, error_model="numpy")(function))
-
-
-def _inlined(function: F) -> F:
-    return cast(F, numba.njit(inline="always")(function))
 
 
 def read(
@@ -67,7 +51,7 @@ def read(
     return Reading(times, None, np.repeat(led.in_utc, sizes)), values[:rows]
 
 
-@_inlined
+@inlined
 def _decimal(data: NDArray[np.uint8], at: int, separator: int) -> tuple[float, int]:
     """The unsigned number that starts here, or NaN, and where it ends."""
     digits, whole, places = 0, 0, -1
@@ -83,7 +67,7 @@ def _decimal(data: NDArray[np.uint8], at: int, separator: int) -> tuple[float, i
         at += 1
 
 
-@_inlined
+@inlined
 def _repeats(data: NDArray[np.uint8], at: int, start: int, stop: int) -> bool:
     """Whether the bytes here are the same as some earlier ones."""
     if at + stop - start >= len(data):
@@ -94,7 +78,7 @@ def _repeats(data: NDArray[np.uint8], at: int, start: int, stop: int) -> bool:
     return different == 0
 
 
-@_compiled
+@kernel(reads(np.uint8), *[INTEGER] * 4, BOOLEAN, *[writes(float)] * 2, writes(int, 2), nogil=True, error_model="numpy")
 def _pass(
     data: NDArray[np.uint8],
     separator: int,

@@ -1,7 +1,10 @@
 """Compiles kernels as they are imported, whatever state numba's cache is in."""
 
+import importlib
 import logging
+import sys
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
@@ -15,6 +18,19 @@ log = logging.getLogger(__name__)
 
 INTEGER = numba.int64
 FLOAT = numba.float64
+BOOLEAN = numba.boolean
+
+
+def _skip_blas() -> None:
+    """numba would import all of scipy.linalg, just to learn whether its np.convolve may use BLAS."""
+    if (blas := "scipy.linalg.cython_blas") not in sys.modules:
+        sys.modules[blas] = cast("Any", None)  # makes the import fail
+        with suppress(ImportError):
+            importlib.import_module("numba.np.arraymath")
+        del sys.modules[blas]
+
+
+_skip_blas()
 
 
 def reads(dtype: DTypeLike, dimensions: int = 1) -> Any:
@@ -26,10 +42,15 @@ def writes(dtype: DTypeLike, dimensions: int = 1) -> Any:
     return numba.types.Array(numba.from_dtype(np.dtype(dtype)), dimensions, "C")
 
 
-def kernel(*argument_types: Any) -> Callable[[Callable[P, R]], Callable[P, R]]:
+def inlined(function: Callable[P, R]) -> Callable[P, R]:
+    """A part of a kernel, compiled only with it."""
+    return cast("Callable[P, R]", numba.njit(inline="always")(function))
+
+
+def kernel(*argument_types: Any, **options: object) -> Callable[[Callable[P, R]], Callable[P, R]]:
     def compiled(function: Callable[P, R]) -> Callable[P, R]:
         try:
-            dispatcher = numba.njit(cache=True)(function)
+            dispatcher = numba.njit(cache=True, **options)(function)
             try:
                 dispatcher.compile(argument_types)
             except numba.core.errors.NumbaError:
@@ -39,7 +60,7 @@ def kernel(*argument_types: Any) -> Callable[[Callable[P, R]], Callable[P, R]]:
                 dispatcher.recompile()  # empties the cache
                 dispatcher.compile(argument_types)
         except (RuntimeError, OSError):  # nowhere to keep a cache, or no room in it
-            dispatcher = numba.njit(function)
+            dispatcher = numba.njit(**options)(function)
             dispatcher.compile(argument_types)
         dispatcher.disable_compile()
         return cast("Callable[P, R]", dispatcher)
