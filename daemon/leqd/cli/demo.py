@@ -1,3 +1,5 @@
+import shutil
+import sys
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -123,7 +125,8 @@ def _summarise(db: "Database", days: int) -> None:
 
 def _invite(path: Path, url: str | None) -> None:
     click.echo(f"\nThe terminals now run live. Open {url} in a browser, or try these in another window:\n")
-    click.echo(f"  leqd status {path}")
-    click.echo(f"  leqd export {path} --span year --terminal ring-road")
-    click.echo(f"  leqd report {path} --terminal ring-road --output report.html")
+    leqd = "leqd" if shutil.which("leqd") else Path(sys.executable).with_name("leqd")  # `make demo` sets no PATH
+    click.echo(f"  {leqd} status {path}")
+    click.echo(f"  {leqd} export {path} --span year --terminal ring-road")
+    click.echo(f"  {leqd} report {path} --terminal ring-road --output report.html")
     click.echo("\nCtrl-C stops the demo. For a real meter, start from config.example.yaml.")

@@ -9,22 +9,25 @@ from leqd.cli.columns import echo_columns, echo_notes, figure
 from leqd.cli.common import config_argument
 
 if TYPE_CHECKING:
-    from leqd.config.schema import Config
+    from leqd.store.database import Database
 
 
 @click.command("status")
 @config_argument
 def command(config_path: Path) -> None:
-    """Show whether the daemon runs, each terminal's level and state, and what is wrong.
+    """Show whether the daemon runs, each terminal's level and state, what is wrong, and the firing alerts.
 
     Without a running daemon it shows what the store holds. Scripts should ask /api/status or /healthz instead.
     """
     from leqd.config.load import load
+    from leqd.store import alerts
+    from leqd.store.database import FILE_NAME, Database
     from leqd.store.lock import running_daemon
 
     config = load(config_path, need_secrets=False)
     daemon = running_daemon(config.state_dir)
-    if daemon and (status := _ask(daemon.url)):
+    status = daemon and _ask(daemon.url)
+    if daemon and status:
         click.echo(f"leqd {status['version']} runs as process {daemon.pid}, with its page at {daemon.url}")
         click.echo(
             f"{status['samples_stored']:,} samples stored in the {_duration(status['uptime'])} since its start\n"
@@ -34,7 +37,15 @@ def command(config_path: Path) -> None:
         click.echo(
             f"leqd runs as process {daemon.pid}, but does not answer over HTTP." if daemon else "leqd is not running."
         )
-        _show_stored(config)
+    if not (config.state_dir / FILE_NAME).exists():
+        click.echo(f"There is no store in {config.state_dir} yet.")
+        return
+    with closing(Database.open(config.state_dir)) as db:
+        if not status:
+            _show_stored(db)
+        elif firing := alerts.firing(db):
+            click.echo("\nAlerts that are firing:")
+            echo_notes([alert["message"] for alert in firing])
 
 
 def _ask(url: str | None) -> Any:
@@ -66,18 +77,13 @@ def _show_live(status: dict[str, Any]) -> None:
         echo_notes(notes)
 
 
-def _show_stored(config: "Config") -> None:
+def _show_stored(db: "Database") -> None:
     from leqd.store import sound, terminals
-    from leqd.store.database import FILE_NAME, Database
 
-    if not (config.state_dir / FILE_NAME).exists():
-        click.echo(f"There is no store in {config.state_dir} yet.")
-        return
     rows = [["terminal", "stored from", "to"]]
-    with closing(Database.open(config.state_dir)) as db:
-        for terminal in terminals.every(db):
-            extent = sound.extent(db, terminal.number)
-            rows.append([terminal.name, *(map(terminal.site.calendar.iso, extent) if extent else "--")])
+    for terminal in terminals.every(db):
+        extent = sound.extent(db, terminal.number)
+        rows.append([terminal.name, *(map(terminal.site.calendar.iso, extent) if extent else "--")])
     click.echo()
     echo_columns(rows)
 

@@ -41,6 +41,7 @@ def test_an_alert_outlives_a_kill_and_a_hanging_hook_holds_nothing_up(tmp_path, 
             status = daemon.status()
             assert status["backlog"]["hook office"] >= 1
             assert "503" in status["problems"]["hook office"]
+            assert "Alerts that are firing:\n* road: " in leqd("status", config).stdout
             daemon.kill()
 
             receiver.answer = lambda alert: 204
