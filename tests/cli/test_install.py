@@ -64,8 +64,8 @@ def test_the_demo_runs_from_a_built_wheel(tmp_path):
 
             eventually(lambda: all(each["level"] for each in json.loads(get("/api/status"))["terminals"].values()))
             assert b"<html" in get("/")
-            for suggestion in re.findall(r"^  leqd (.*)", text, re.MULTILINE):
-                run(program, *suggestion.split())
+            for suggestion in re.findall(r"^  (\S*leqd .*)", text, re.MULTILINE):
+                run(*suggestion.split())
             assert "ring-road" in (tmp_path / "report.html").read_text()
         finally:
             demo.send_signal(signal.SIGINT)

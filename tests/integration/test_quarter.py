@@ -62,6 +62,12 @@ def test_each_instant_counts_once_for_the_first_sample(rows, cut):
     quarters.assert_equal(painted(rows))
 
 
+def test_a_sample_one_millisecond_across_a_boundary_is_split():
+    samples = np.array([(ORIGIN + QUARTER - 499, 500, 60_000, 0, 0, 1)], SAMPLE)
+    found = [(start, pieces["duration"].tolist()) for start, pieces in by_quarter(samples)]
+    assert found == [(ORIGIN, [499]), (ORIGIN + QUARTER, [1])]
+
+
 @given(rows, rows, st.integers(0, 40), st.booleans())
 def test_a_small_ring_keeps_the_first_sample_first(mine, others, cut, in_order):
     mine = sorted(mine) if in_order else mine

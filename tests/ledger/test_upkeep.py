@@ -118,3 +118,15 @@ def test_old_years_expire_counted_from_the_newest_data(tmp_path):
     assert rig.records("year") == kept
     assert rig.records("15min")[0]["start"] == rig.records("all")[0]["start"] == "2017-12-30T07:00:00+00:00"
     assert rig.db.value("SELECT min(start) FROM records") == at("2017-01-01T07:00Z") * 1000
+
+
+def test_one_terminals_close_leaves_anothers_open_quarter_in_the_journal(tmp_path):
+    rig = Rig(tmp_path, START + 899, terminals={name: {"driver": "file"} for name in "ab"})
+    rig.deliver(early := SERIES.where(SERIES.start < START + 600), "a")
+    rig.deliver(SERIES.where(SERIES.start < START + 900), "b")
+    rig.wait(2)
+    assert (len(rig.records("15min", name="a")), len(rig.records("15min", name="b"))) == (0, 1)
+    rig.restart()
+    rig.wait(900)
+    (quarter,) = rig.records("15min", name="a")
+    assert_spans_match([quarter], early)

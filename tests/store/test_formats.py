@@ -1,0 +1,54 @@
+"""Every released format opens whole, and goes on."""
+
+import json
+import zipfile
+
+import pytest
+
+from leqd.ledger.excluding import withdraw
+from leqd.store import alerts, exclusions
+from leqd.store.schema import MIGRATIONS
+from store.frozen import CRASH, FIXTURES, SECTIONS, SERIES, START, TERMINAL
+from support.daemon import exported
+from support.reference import assert_spans_match
+from support.rig import Rig, assert_same
+
+
+@pytest.fixture(params=range(1, len(MIGRATIONS) + 1))
+def folder(request, tmp_path):
+    with zipfile.ZipFile(FIXTURES / f"format-{request.param}.zip") as archive:
+        archive.extractall(tmp_path)
+    return tmp_path
+
+
+def test_its_configuration_still_works(folder):
+    assert [day["date"] for day in exported(folder / "leqd.yaml", "day")][:2] == ["2026-02-01", "2026-02-02"]
+
+
+@pytest.mark.parametrize("span", ["15min", "hour", "period", "running", "day", "month", "year"])
+def test_its_records_keep_every_field(folder, span):
+    then = json.loads((folder / "records.json").read_text())[span]
+    now = Rig(folder, CRASH, TERMINAL, **SECTIONS).records(span)
+    assert then
+    assert_same([{key: new[key] for key in old} for old, new in zip(then, now, strict=True)], then)
+
+
+def test_it_goes_on_from_its_journal_tallies_and_raw_samples(folder):
+    rig = Rig(folder, CRASH, TERMINAL, **SECTIONS)
+    assert "limit-lost" in {alert["kind"] for alert in alerts.firing(rig.db)}
+    rig.now = START + 3 * 86_400
+    rig.deliver(SERIES.where(SERIES.start >= CRASH))
+    rig.wait()
+    (year,) = rig.records("year")
+    assert (year["seconds"], year["excluded_seconds"]) == (3 * 86_400 - 600, 600)
+    assert {(row["window"], row["n"]) for row in year["windows"] if row["period"] == "night"} == {
+        ("M4", 2),
+        ("unknown", 1),
+    }
+    assert_spans_match(rig.records("15min")[:1], SERIES.where(SERIES.start < START + 600))
+
+    for each in exclusions.on_record(rig.db):
+        withdraw(rig.db, each.number, 3)
+    rig.wait()
+    assert len(rig.records("15min")) == 3 * 96
+    assert_spans_match([*rig.records("15min"), *rig.records("period")], SERIES)
