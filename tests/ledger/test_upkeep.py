@@ -122,6 +122,8 @@ def test_old_years_expire_counted_from_the_newest_data(tmp_path):
 
 def test_one_terminals_close_leaves_anothers_open_quarter_in_the_journal(tmp_path):
     rig = Rig(tmp_path, START + 899, terminals={name: {"driver": "file"} for name in "ab"})
+    rig.deliver(SERIES.where(SERIES.start < START + 60), "a")
+    rig.wait(1)  # a terminal's first samples are stored at once
     rig.deliver(early := SERIES.where(SERIES.start < START + 600), "a")
     rig.deliver(SERIES.where(SERIES.start < START + 900), "b")
     rig.wait(2)
