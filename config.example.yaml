@@ -9,7 +9,7 @@ timezone: Europe/Belgrade           # the clock that periods follow; UTC if left
 
 periods:                            # when each starts, on a quarter-hour
   day: "07:00"                      # Germany, France and Poland use 06, 18 and 22; Italy 06, 20 and 22
-  evening: "19:00"                  # null, with the night at 22:00, gives Ldn instead of Lden
+  evening: "19:00"                  # null, usually with the night at 22:00, gives Ldn instead of Lden
   night: "23:00"
   #night_date: start                # `end` dates a night by the morning on which it ends
   #penalties: {evening: 5, night: 10}

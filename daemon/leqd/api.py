@@ -167,6 +167,8 @@ def _rated(levels: Mapping[str, float], hours: Sequence[float], penalties: Seque
 
 
 def _setup(instrument: Instrument | None, residual: Mapping[str, float], residual_u: float, k: float) -> Setup:
+    if not isinstance(residual, Mapping):
+        raise InputError(f"give residual by period, such as {{'night': {residual}}}")
     for name, level in residual.items():
         check_name(name, _PERIODS, "a key of residual")
         check_level(level, "the residual level")

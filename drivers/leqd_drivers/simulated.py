@@ -5,7 +5,6 @@ import time
 from collections.abc import Iterator
 from threading import Event
 from typing import Annotated, ClassVar
-from zoneinfo import ZoneInfo
 
 import numpy as np
 from msgspec import Meta
@@ -14,6 +13,7 @@ from numpy.typing import NDArray
 from leqd_drivers.driver import Driver, Kind
 from leqd_drivers.readings import Leq, WindReading
 from leqd_drivers.road import STEP, road_levels, road_wind
+from leqd_drivers.timezones import zone_named
 from leqd_drivers.timing import Metronome
 
 _ROAD_DISTANCE = 10.0  # m, at which `road_levels` are heard
@@ -25,15 +25,12 @@ class SimulatedRoad(Driver, frozen=True, kw_only=True):
     timezone: str = "UTC"  # of its rush hours
 
     def __post_init__(self) -> None:
-        try:
-            ZoneInfo(self.timezone)
-        except (KeyError, ValueError, OSError):
-            raise ValueError(f"{self.timezone!r} is no time zone; use a name like Europe/Dublin") from None
+        zone_named(self.timezone)
 
     def levels(self, start: float, count: int) -> NDArray[np.float64]:
         """A line source loses 3 dB with each doubling of the distance."""
         loss = round(10 * math.log10(self.distance / _ROAD_DISTANCE), 1)
-        return road_levels(start, count, seed=self.seed, zone=ZoneInfo(self.timezone)) - loss
+        return road_levels(start, count, seed=self.seed, zone=zone_named(self.timezone)) - loss
 
     def acquire(self, stop: Event) -> Iterator[Leq]:
         for now in _beats(self.interval, stop):

@@ -73,3 +73,8 @@ def test_ballymun_2015(real_data):
     assert [record[key] for key in ("lday", "levening", "lnight", "lden")] == approx(
         [64.57, 63.40, 57.99, 66.71], abs=0.005
     )
+
+
+def test_files_that_overlap_say_so(tmp_path):
+    (log := tmp_path / "log.csv").write_text("time,LAeq\n2025-03-14 22:00,60\n2025-03-14 22:01,61\n")
+    assert "Left out 2 rows" in leqd("analyse", log, log).stderr

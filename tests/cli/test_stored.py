@@ -30,6 +30,8 @@ def test_import_exclude_and_export(config, tmp_path):
     log = logged(
         tmp_path / "log.csv", Series.regular(at("2025-07-01T10:00+01:00"), 60, [60] * 50 + [94] * 3 + [60] * 7)
     )
+    assert "60 rows used" in leqd("import", config, log, "--terminal", "roof", "--dry-run").stderr
+    assert not (tmp_path / "state").exists()
     assert "Stored 60 new rows" in leqd("import", config, log, "--terminal", "roof").stderr
     assert "Stored 0 new rows for roof; 60 were" in leqd("import", config, log, "--terminal", "roof").stderr
 
@@ -53,6 +55,8 @@ def test_import_exclude_and_export(config, tmp_path):
         (["import", "log.csv", "--terminal", "rof"], "did you mean `roof`"),
         (["import", "log.csv", "--wind", "mast"], "no wind source"),
         (["import", "missing.csv", "--terminal", "roof"], "missing.csv"),
+        (["import", "log.csv", "--terminal", "roof", "--timezone", "UTC+1"], "Etc/GMT-1"),
+        (["report", "--terminal", "roof", "--output", "roof.pdf"], "print it to PDF"),
         (["exclude", "--terminal", "roof", "--from", "2025-01-01"], "give all of"),
     ],
 )

@@ -52,3 +52,7 @@ def test_a_month_is_its_dates_periods():
 def test_periods_are_in_order_and_on_quarter_hours(given):
     with pytest.raises(ValueError, match=r"quarter-hour|in that order"):
         Periods(**given)
+
+
+def test_without_an_evening_the_night_starts_at_ten():
+    assert Periods(evening=None).hours() == {"day": 15, "night": 9}

@@ -268,3 +268,14 @@ def test_year_records_carry_the_outlook_and_the_chosen_estimators(tmp_path):
 
     rig.import_levels(gappy("2025-06-01T07:00Z", 8, step=600))
     assert rig.records("year")[1]["estimates"][1]["level"] == approx(mean["level"], abs=3)
+
+
+def test_a_position_correction_only_shifts_the_outlook(tmp_path):
+    start = at("2025-03-01T07:00Z")
+    rig = Rig(tmp_path, start + 30 * 86_400)
+    rig.import_levels(Series.regular(start, 3600, np.random.default_rng(1).normal(55, 4, 20 * 24).round(1)))
+    (free,) = rig.records("year")
+    rig.restart({"microphone": "on-facade"})
+    rig.wait()
+    ends = [f"{name}_outlook_{end}" for name in ("lden", "lnight") for end in ("low", "best", "high")]
+    assert_matches(rig.records("year")[0], {key: free[key] - 5.7 for key in ends})

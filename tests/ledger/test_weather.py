@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from leqd.outputs.wording import notes_on
 from leqd_drivers.samples import Wind
 from support.reference import Series, assert_matches
 from support.rig import Rig, assert_same, at
@@ -120,6 +121,16 @@ def test_configured_shares_weight_the_windows_and_an_empty_one_is_reported(tmp_p
     (month,) = rig.records("month")
     assert month["lday"] == approx(10 * np.log10(0.2 * 1e6 + 0.8 * 1e7), abs=1e-4)
     assert [(row["window"], row["n"]) for row in month["windows"][:3]] == [("M1", 2), ("M2", 1), ("M3", 0)]
+
+
+def test_periods_that_the_shares_leave_out_are_listed_and_explained(tmp_path):
+    rig = rig_with(tmp_path, window_shares={"night": {"M1": 0.3, "M4": 0.7}})
+    rig.import_levels(Series.regular(START, 3600, [60] * 72))
+    (month,) = rig.records("month")
+    nights = [(row["window"], row["n"], row["p"]) for row in month["windows"] if row["period"] == "night"]
+    assert (month["lnight"], nights) == (None, [("M1", 0, 0), ("M4", 0, 0), ("unknown", 3, 0)])
+    (note,) = notes_on(month)
+    assert note.endswith("no share: 3 of night unknown.")
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,6 @@
 """Checks on the numbers and names that users hand to the arithmetic. NaN fails every one; None, not given, passes."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 from leqd_drivers.errors import InputError
 
@@ -9,6 +9,8 @@ _QUIETEST, _LOUDEST = -50, 250
 
 
 def check_range(value: float | None, low: float, high: float, what: str) -> None:
+    if isinstance(value, str):
+        raise InputError(f"{what} must be a number, not the text {value!r}")
     if value is not None and not low <= value <= high:
         raise InputError(f"{what} must be between {low:g} and {high:g}, not {value:g}")
 
@@ -18,6 +20,8 @@ def check_level(level: float | None, what: str) -> None:
 
 
 def check_levels(levels: Collection[float | None], what: str = "the list") -> None:
+    if isinstance(levels, Mapping | str) or not isinstance(levels, Collection):
+        raise InputError(f"{what} must be a list of levels, not {type(levels).__name__}")
     if not len(levels):
         raise InputError(f"{what} has no levels: give at least one")
     for number, level in enumerate(levels, 1):

@@ -102,7 +102,7 @@ def estimate(
     check_level(threshold, "the threshold")
     if seed < 0:
         raise InputError(f"the seed must be 0 or more, not {seed}")
-    chosen = list(_ESTIMATORS if names is None else names)
+    chosen = [names] if isinstance(names, str) else list(_ESTIMATORS if names is None else names)
     for name in chosen:
         check_name(name, get_args(EstimatorName), "an estimator")
     sample = _Sample(_sorted(levels), _sorted([] if prior is None else prior), threshold, seed)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from leqd.acoustics.budget import Budget, Term, combine
 from leqd.acoustics.corrections import residual_correction
 from leqd.acoustics.levels import DB_PER_NEPER, energy_of, level_of
-from leqd.acoustics.windows import WINDOWS, Window
+from leqd.acoustics.windows import Window
 
 SHARE_U = 0.05  # the uncertainty of a window's share, as ISO 1996-2 recommends; Mihajlov, under equation 13
 
@@ -77,19 +77,24 @@ def _label(window: Window) -> str:
     return "unclassed" if window == "unknown" else window
 
 
+def window_table(strata: Mapping[Window, Stratum], shares: Mapping[Window, float] | None) -> tuple[WindowResult, ...]:
+    """Each window that has data or a share (2). Choice: configured shares are scaled to 1 over those with data."""
+    measured = {window: stratum for window, stratum in strata.items() if stratum.n}
+    weights = {w: float(s.n) if shares is None else shares.get(w, 0.0) for w, s in measured.items()}
+    total = sum(weights.values()) or 1.0
+    rows = [WindowResult(w, s.n, s.independent, weights[w] / total, level_of(s.mean)) for w, s in measured.items()]
+    rows += [WindowResult(w, 0, 0, 0.0, None) for w, share in (shares or {}).items() if share and w not in measured]
+    return tuple(sorted(rows))
+
+
 def stratified(
     period: str, strata: Mapping[Window, Stratum], shares: Mapping[Window, float] | None = None
 ) -> Sampled | None:
-    """One period name's level over all its windows, or None if nothing counts.
-
-    Choice: configured `shares` are scaled to add up to 1 over the windows that have data.
-    """
-    measured = {window: strata[window] for window in WINDOWS if window in strata and strata[window].n}
-    weights = {w: float(s.n) if shares is None else shares.get(w, 0.0) for w, s in measured.items()}
-    total = sum(weights.values())
-    if not total:
+    """One period name's level over all its windows, or None if nothing counts."""
+    windows = window_table(strata, shares)
+    measured = {row.window: strata[row.window] for row in windows if row.n}
+    if not (p := {row.window: row.p for row in windows if row.p}):
         return None
-    p = {window: weight / total for window, weight in weights.items() if weight}  # (2)
     energy = sum(p[window] * measured[window].mean for window in p)  # (4)
     loudest = max(measured[window].mean for window in p)  # (13)
 
@@ -105,10 +110,7 @@ def stratified(
         terms.append(Term(level_term(period, window), u, p[window] * s.mean / energy))  # (11)
         if len(p) > 1:
             terms.append(Term(share_term(period, window), SHARE_U, DB_PER_NEPER * (s.mean - loudest) / energy))  # (12)
-
-    windows = [WindowResult(w, s.n, s.independent, p.get(w, 0.0), level_of(s.mean)) for w, s in measured.items()]
-    windows += [WindowResult(w, 0, 0, 0.0, None) for w, share in (shares or {}).items() if share and w not in measured]
-    return Sampled(level_of(energy), tuple(terms), tuple(sorted(windows)))
+    return Sampled(level_of(energy), tuple(terms), windows)
 
 
 def period_weights(hours: Mapping[str, float], penalties: Mapping[str, float]) -> dict[str, float]:

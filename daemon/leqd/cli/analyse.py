@@ -56,7 +56,6 @@ def command(
     from leqd.cli.files import import_levels
     from leqd.cli.progress import Progress
     from leqd.cli.show import show
-    from leqd.config.load import zone_named
     from leqd.config.schema import Input
     from leqd.integration.calendar import ALL_TIME
     from leqd.integration.site import Site
@@ -64,6 +63,7 @@ def command(
     from leqd.ledger.reading import read
     from leqd.store import terminals
     from leqd.store.database import Database
+    from leqd_drivers.timezones import zone_named
 
     zone = None if timezone is None else zone_named(timezone)
     site = Site(timezone=timezone or "UTC", periods=_periods(periods), meter_class=meter_class, microphone=microphone)
@@ -72,7 +72,10 @@ def command(
     )
     with closing(Database.temporary()) as db:
         terminal = terminals.save(db, name, name, site)
-        import_levels(Importer(db, Input().plausible, ALL_TIME.end / 1000, None), terminal, files, options, zone)
+        importer = Importer(db, Input().plausible, ALL_TIME.end / 1000, None)
+        import_levels(importer, terminal, files, options, zone)
+        if importer.known:
+            say(f"Left out {importer.known:,} rows for time that an earlier row or file already covers.")
         close_until(db, [terminal.number], ALL_TIME.end)
         with Progress("Computing records") as progress:
             settle_all(db, wanted={span, "day"} if span in ("year", "all") else {span}, tick=progress.tick)

@@ -1,6 +1,7 @@
 """`leqd budget`: the uncertainty budget of a short, attended measurement."""
 
 import json
+import re
 from typing import Any, get_args
 
 import click
@@ -17,9 +18,11 @@ from leqd.cli.columns import echo_columns, echo_notes, figure
 def _operating_class(text: str) -> OperatingClass:
     try:
         share, levels, *rest = text.split(":", 2)
+        if re.search(r",\d\b(?!\.)", levels):  # no level is that low: it is a decimal comma
+            raise ValueError
         return OperatingClass(float(share), [float(level) for level in levels.split(",")], *map(float, rest))
     except ValueError:
-        raise ValueError(f"{text!r} is not like 0.25:62.1,63.0,61.8 or 0.25:62.3:0.5") from None
+        raise ValueError(f"{text!r} is not like 0.25:62.1,63.0,61.8 or 0.25:62.3:0.5, with decimal points") from None
 
 
 @click.command(context_settings={"show_default": True})

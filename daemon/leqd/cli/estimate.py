@@ -63,7 +63,8 @@ def command(
     if "bayes" not in estimates:
         if prior_path is not None:
             raise InputError(f"{prior_path}: a prior needs at least two different levels")
-        say("There is no Bayes estimate without a prior: give --prior FILE.")
+        remedy = "give --prior FILE" if terminal is None else "import another year, or give --prior FILE"
+        say(f"There is no Bayes estimate without a prior: {remedy}.")
     if form == "json":
         fields = {name: {"level": e.level, "u": e.u, **e.facts, "note": e.note} for name, e in estimates.items()}
         click.echo(json.dumps(fields, indent=2, allow_nan=False))

@@ -46,6 +46,6 @@ def command(
         chosen = terminals.every(store.db) if terminal is None else [store.terminal(terminal)]
         records = chain.from_iterable(read(store.db, each, span, first, last) for each in chosen)
         if (record := next(records, None)) is None:
-            say(f"There are no {span} records{' between these dates' if first or last else ' yet'}.")
+            say(f"There are no records for --span {span}{' between these dates' if first or last else ' yet'}.")
         accents = not all(each.name.isascii() for each in chosen)
         show(chain([record] if record else [], records), span, form, decimal_comma=decimal_comma, accents=accents)

@@ -27,6 +27,8 @@ def command(config_path: Path, name: str, first: date | None, last: date | None,
     check_dates(first, last)
     if not output.parent.is_dir():
         raise InputError(f"there is no folder {output.parent}; make it, or choose another --output")
+    if output.suffix.lower() == ".pdf":
+        raise InputError("the report is HTML; choose a name that ends in .html, and print it to PDF from a browser")
     if output.is_file() and output.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"the report would replace {output}, which is no HTML file; choose a name that ends in .html")
     from leqd.cli.stored import up_to_date

@@ -16,7 +16,7 @@ from leqd.integration.records import Terminal
 from leqd.ledger.clock import Clock
 from leqd.ledger.importing import catch_up, close_until, settle_all
 from leqd.ledger.reading import read
-from leqd.ledger.sites import outdated
+from leqd.ledger.sites import adopt, outdated
 from leqd.store import stale, terminals
 from leqd.store.database import FILE_NAME, Database
 from leqd.store.lock import running_daemon
@@ -54,6 +54,20 @@ def opened(config_path: Path, *, create: bool = False) -> Iterator[Opened]:
         elif outdated(db, config):
             say(f"{config_path} has changed, but the records follow it only once the daemon is reloaded.")
         yield Opened(config, db, shared)
+
+
+@contextmanager
+def scratch(config_path: Path) -> Iterator[Opened]:
+    """An empty store with the same terminals, which is thrown away."""
+    start_logging()
+    config = load(config_path, need_secrets=False)
+    with closing(Database.temporary()) as db:
+        adopt(db, config)
+        if (config.state_dir / FILE_NAME).exists():  # only the store knows a fleet's members
+            with closing(Database.open(config.state_dir)) as real:
+                for terminal in terminals.every(real):
+                    terminals.save(db, terminal.name, terminal.entry, terminal.site)
+        yield Opened(config, db, shared=False)
 
 
 @contextmanager

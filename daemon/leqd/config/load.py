@@ -2,7 +2,6 @@
 
 from pathlib import Path
 from typing import Any
-from zoneinfo import ZoneInfo, available_timezones
 
 import msgspec
 
@@ -12,6 +11,7 @@ from leqd.config.text import MissingSecret, document
 from leqd_drivers.errors import InputError
 from leqd_drivers.registry import Kind, driver_names, settings_type
 from leqd_drivers.source import Device
+from leqd_drivers.timezones import zone_named
 
 _WITH_SECRETS = ("mqtt", "influxdb", "alerts")
 
@@ -23,17 +23,6 @@ def load(path: Path, *, need_secrets: bool = True) -> Config:
         return _config(root, need_secrets)
     except RecursionError:
         root.fail("a mapping merges itself; remove that `<<`")
-
-
-def zone_named(name: str) -> ZoneInfo:
-    try:
-        return ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        zones = {zone.lower(): zone for zone in available_timezones()}
-        zones |= {key.rpartition("/")[2]: zone for key, zone in zones.items()}
-        close = nearest(name, list(zones))
-        hint = f"did you mean {zones[close.split('`')[1]]}?" if "`" in close else "use a name like Europe/Belgrade"
-        raise InputError(f"{name!r} is no time zone; {hint}") from None
 
 
 def _config(root: Value, need_secrets: bool) -> Config:

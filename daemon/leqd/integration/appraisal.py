@@ -12,19 +12,23 @@ from leqd.integration.site import Site
 def outlook_fields(site: Site, days: Sequence[Record], earlier: Sequence[Record] = ()) -> Record:
     """From the `day` records of one year, and of the years before it. The instrument's uncertainty is left out."""
     hours, penalties = site.periods.hours(), site.periods.penalties
+    correction = site.setup.position_correction  # the model weighs how loud a site is, which this must not change
     intervals: Sequence[Interval | None] = (None, None)
     note = None
     try:
         intervals = annual_outlook(
-            map(_levels, days),
-            earlier=map(_levels, earlier),
+            (_at_microphone(day, correction) for day in days),
+            earlier=(_at_microphone(day, correction) for day in earlier),
             hours=(hours["day"], hours.get("evening", 0), hours["night"]),
             penalties=(0, penalties.evening, penalties.night),
         )
     except TooFewDays as error:
         note = str(error)
     fields: Record = {}
-    for name, interval in zip((site.whole_day, "lnight"), intervals, strict=True):
+    for name, found in zip((site.whole_day, "lnight"), intervals, strict=True):
+        interval = found and Interval(
+            found.low + correction, found.best + correction, found.high + correction, found.days
+        )
         limit = site.limit_of(name)
         fields |= {
             f"{name}_outlook_{end}": interval and rounded(getattr(interval, end)) for end in ("low", "best", "high")
@@ -57,5 +61,6 @@ def estimate_rows(site: Site, days: Sequence[Record], earlier: Sequence[Record])
     return rows
 
 
-def _levels(day: Record) -> Day:
-    return date.fromisoformat(day["date"]), day["lday"], day["levening"], day["lnight"]
+def _at_microphone(day: Record, correction: float) -> Day:
+    lday, levening, lnight = (day[name] and day[name] - correction for name in ("lday", "levening", "lnight"))
+    return date.fromisoformat(day["date"]), lday, levening, lnight

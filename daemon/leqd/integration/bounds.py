@@ -53,7 +53,10 @@ def wind_refusal(wind: Wind, bounds: Bounds) -> Refusal | None:
 def _explained(outcome: int, start: float, duration: float, level: float, bounds: Bounds) -> tuple[str, str]:
     if outcome == BAD_LEVEL:
         plausible = f"{bounds.lowest:g} to {bounds.highest:g} dB"
-        return "level", f"{level:g} dB is outside {plausible}; check the meter, or widen input.plausible"
+        return (
+            "level",
+            f"{level:g} dB is outside {plausible}; check the meter, or widen input.plausible in the configuration",
+        )
     if outcome == BAD_DURATION:
         return (
             "duration",

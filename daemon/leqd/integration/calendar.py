@@ -30,11 +30,13 @@ class Periods(msgspec.Struct, frozen=True, kw_only=True):
 
     day: str = "07:00"
     evening: str | None = "19:00"
-    night: str = "23:00"
+    night: str = ""  # 23:00, or 22:00 without an evening
     night_date: Literal["start", "end"] = "start"
     penalties: Penalties = Penalties()
 
     def __post_init__(self) -> None:
+        if not self.night:
+            msgspec.structs.force_setattr(self, "night", "23:00" if self.evening else "22:00")
         if min(self.hours().values()) <= 0:
             raise ValueError("day, evening and night must start in that order, at different times")
 

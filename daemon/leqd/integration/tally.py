@@ -10,7 +10,7 @@ from typing import NamedTuple
 import msgspec
 
 from leqd.acoustics.levels import level_of
-from leqd.acoustics.longterm import Assessed, Sampled, Stratum, assess, stratified
+from leqd.acoustics.longterm import Assessed, Sampled, Stratum, assess, stratified, window_table
 from leqd.acoustics.verdict import verdict_on
 from leqd.acoustics.windows import Window, independence_hours
 from leqd.integration.calendar import Range
@@ -102,8 +102,8 @@ def longterm_record(terminal: Terminal, span: Span, extent: Range, tally: Tally)
     record["coverage_factor"] = site.coverage_factor
     record["windows"] = [
         {"period": name, **window._asdict(), "p": rounded(window.p), "level": rounded(window.level)}
-        for name, found in sampled.items()
-        for window in found.windows
+        for name in site.periods.hours()
+        for window in window_table(tally.strata.get(name, {}), shares.get(name))
     ]
     record["budget"] = [
         {

@@ -38,7 +38,8 @@ def known_in(record: Record) -> list[str]:
 def notes_on(record: Record) -> list[str]:
     """What a reader must know before quoting its levels."""
     names, notes = indicators_in(record), []
-    if missing := [name[1:] for name in names[:-1] if record[name] is None]:
+    measured = {row["period"] for row in record["windows"] if row["n"]}
+    if missing := [name[1:] for name in names[:-1] if name[1:] not in measured]:
         notes.append(
             f"No {' or '.join(missing)} was measured for long enough to count, so {INDICATORS[names[-1]]} is unknown."
         )
@@ -51,7 +52,14 @@ def notes_on(record: Record) -> list[str]:
             notes.append(f"{INDICATORS[name]} is within 3 dB of the residual sound, so it is only an upper bound.")
         elif correction := record[f"{name}_residual_correction"]:
             notes.append(f"{INDICATORS[name]} includes {correction:+.1f} dB for residual sound.")
-    if empty := [f"{row['period']} {row['window']}" for row in record["windows"] if not row["n"]]:
+    if unused := [
+        f"{row['n']} of {row['period']} {row['window']}" for row in record["windows"] if row["n"] and not row["p"]
+    ]:
+        notes.append(
+            f"Measurements are left out because `window_shares` gives their window no share: {', '.join(unused)}."
+        )
+    known = [row for row in record["windows"] if record[f"l{row['period']}"] is not None]
+    if empty := [f"{row['period']} {row['window']}" for row in known if not row["n"]]:
         notes.append(f"These windows have a share but no data, so the others stand in for them: {', '.join(empty)}.")
     if hours := record["excluded_seconds"] / 3600:
         notes.append(f"{hours:.2f} h of measurements are excluded.")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from zoneinfo import ZoneInfo
+from datetime import tzinfo
 
 import numpy as np
 
@@ -23,13 +23,13 @@ _ORDERS = {"dmy": "day first", "mdy": "month first"}
 class Intervals:
     timing: Timing
     pace: Pace
-    zone: ZoneInfo | None
+    zone: tzinfo | None
     skipped: Skipped
     on_change: bool
     used: int = 0
     _other_step: int = 0
     _jumps: list[float] = field(default_factory=list)  # the first in each chunk
-    _any_local: bool = False
+    any_local: bool = False
     _span: list[float] = field(default_factory=lambda: [np.inf, -np.inf])
     _lengths: list[float] = field(default_factory=lambda: [np.inf, -np.inf])
 
@@ -44,9 +44,8 @@ class Intervals:
         if not len(rows["time"]):
             return {"start": rows["time"]}
         if np.any(rows["time"][1:] <= rows["time"][:-1]):
-            self._jumps += rows["time"][np.logical_and(np.diff(rows["time"], prepend=np.nan) < 0, rows["own"])][
-                :1
-            ].tolist()
+            backward = np.logical_and(np.diff(rows["time"], prepend=np.nan) < 0, rows["own"])
+            self._jumps += rows["time"][backward][:1].tolist()
             # Of two rows with one start, the longer is a summary.
             keys = (rows["duration"], rows["time"]) if "duration" in rows else (rows["time"],)
             rows = select(rows, np.lexsort(keys))
@@ -67,7 +66,7 @@ class Intervals:
         local = rows.pop("in_utc") == 0
         if not local.any():
             return rows
-        self._any_local = True
+        self.any_local = True
         if self.zone is None:
             return rows
         face = rows["time"]
@@ -109,13 +108,24 @@ class Intervals:
     def _shown(self, instant: float) -> str:
         return f"{zones.local_time(instant, self.zone):%Y-%m-%d %H:%M:%S}"
 
-    def warnings(self) -> Iterator[str]:
+    def warnings(self, averaging_time: float | None) -> Iterator[str]:
         for cause, example in self.skipped.examples.items():
             yield f"skipped {_rows(self.skipped.counts[cause])} {cause}; the first is {example}"
         if self._jumps:
             yield (
                 f"the rows are out of order, first at {self._shown(self._jumps[0])}, and were sorted; "
-                "check the meter's clock and the time zone"
+                "check the meter's clock, the time zone, and that no date or AM or PM is wrong"
+            )
+        if self.timing.end or self.timing.duration or self.pace.fixed:
+            return
+        step = self.pace.step / self.pace.rows_per_stamp
+        if self.pace.uneven:
+            yield f"most rows are more than {_length(step)} apart; unless those are gaps, add a column of their ends"
+        if averaging_time and not 0.8 < averaging_time / step < 1.25:
+            advice = f"if the meter rests between rows, give --step {averaging_time / SECOND:g}"
+            yield (
+                f"by the column's name, a level covers {_length(averaging_time)}, but each is taken for "
+                f"{_length(step)}; {advice if averaging_time < step else 'a sliding Leq blurs the periods'}"
             )
         if self._other_step:
             yield (
@@ -137,7 +147,7 @@ class Intervals:
         yield f"stamps at the {timing.stamps}"
         if timing.clock.form is Form.TEXT and timing.order in _ORDERS:
             yield _ORDERS[timing.order]
-        if not self._any_local:
+        if not self.any_local:
             yield "zone from the file"
         else:
             yield f"zone {self.zone}" if self.zone else "zone UTC assumed (--timezone sets it)"

@@ -63,6 +63,12 @@ class Layout:
         """How many lines above the table look like the rows of another."""
         return len(_timed_rows(self.title))
 
+    @property
+    def has_nameless_numbers(self) -> bool:
+        """Whether the rows go on beyond the header, so that the names may stand over the wrong columns."""
+        last = self.columns[-1]
+        return bool(self.header) and not last.full_name and len(last.numbers) > len(self.rows) / 2
+
     def named(self, pattern: re.Pattern[str]) -> list[Column]:
         return [column for column in self.columns if pattern.search(column.words)]
 
@@ -93,7 +99,7 @@ def listed(things: Iterable[object]) -> str:
 
 def split(line: str, separator: str) -> Row:
     line = line.replace("\ufeff", "")
-    if separator.startswith(" "):
+    if separator.startswith(" ") and not (separator == " " and '" "' in line):
         return [cell.strip('"') for cell in re.split(rf"\s{{{len(separator)},}}(?![(\[])", line.strip())]
     if '"' not in line or len(line) > csv.field_size_limit():
         return [cell.strip() for cell in line.split(separator)]
@@ -227,7 +233,8 @@ def _divide(above: list[Row], width: int) -> tuple[list[Row], list[Row], list[Ro
     def could_name(row: Row) -> bool:
         filled = [cell for cell in row if cell]
         dated = any((spelled := spelling(cell)) and spelled.date for cell in filled)
-        return bool(filled) and not dated and not _SETTING.match(row[0])
+        with_colons = len(filled) >= max(width, 3) and is_heading(row) and not any(map(is_number, filled))
+        return bool(filled) and not dated and (with_colons or not _SETTING.match(row[0]))
 
     def likeness(line: int) -> tuple[bool, int, int, int]:
         filled = [cell for cell in above[line] if cell]
@@ -251,13 +258,16 @@ def _is_group_row(row: Row) -> bool:
 
 
 def _aligned(header: Row, row: Row, separator: str) -> Row:
-    """Put each name above its column, where the header has fewer cells than the rows."""
-    if separator == " " or len(header) == len(row) - 1:
-        dated = [index for index, cell in enumerate(row) if spelling(cell)]
-        if separator == " " and len(header) < len(row) and len(dated) > 1:  # one name for the date and the time
-            header = [*header[: dated[1]], "", *header[dated[1] :]]
-        elif dated[:1] == [1] and row[-1] and names.TIME.search(names.words(header[0])):  # none for R's row numbers
-            header = ["row", *header]
+    """Put each name above its column, where the header and the rows differ in their cells."""
+    dated = [index for index, cell in enumerate(row) if spelling(cell)]
+    after = dated[0] + 1 if dated else len(row)
+    name_after = names.words(header[after]) if after < len(header) else ""
+    if len(header) < len(row) and after in dated and (separator == " " or names.is_of_measurand(name_after)):
+        header = [*header[:after], "", *header[after:]]  # one name for the date and the time
+    elif len(header) > len(row) > after and name_after in ("time", "zeit", "uhrzeit", "heure") and after not in dated:
+        header = [*header[: after - 1], " ".join(header[after - 1 : after + 1]), *header[after + 1 :]]  # or two for one
+    elif len(header) == len(row) - 1 and after == 2 and row[-1] and names.TIME.search(names.words(header[0])):
+        header = ["row", *header]  # none for R's row numbers
     if separator == " " and len(header) != len(row):  # spaces within names: no telling which word belongs where
         return [" ".join(header) if is_number(cell) else "" for cell in row]
     return header

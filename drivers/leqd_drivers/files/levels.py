@@ -26,6 +26,8 @@ _FLAG_COLUMNS = {
 _UNIT_CELL = re.compile(r"db ?\(?([acz])\)?$", re.IGNORECASE)
 _WEIGHTING_COLUMN = names.any_of(r"weight\w* unit \w*bewertung")
 _TITLE_WEIGHTING = re.compile(r"(?:weight\w*|bewertung|ponderation|unit)(?: main)? (?:db ?)?([acz])\b")
+_STATUS_COLUMN = names.any_of(r"\w*type status state event mode markers? comments? notes? remarks?")
+_NO_SOUND = re.compile(r"[ck]alibr(ation|ating|ierung|acion)( change| check)?|cal|etalonnage|invalid|ungultig")
 _TITLE_TIME_WEIGHTING = names.any_of("fast slow")
 
 
@@ -60,6 +62,7 @@ def _content(layout: Layout, timing: Timing, options: FileOptions) -> tuple[Cont
     kind = quantity(column)
     title = " ".join(names.words(" ".join(row)) for row in layout.title)
     fields = {"value": Field(column)}
+    unfit = {}
     warnings = []
 
     weighting = _weighting_column(free, column)
@@ -72,11 +75,11 @@ def _content(layout: Layout, timing: Timing, options: FileOptions) -> tuple[Cont
             raise InputError(f"{problem}. To use it all the same, name it with --column.")
         warnings.append(problem)
     elif weighting:
-        fields["other_weighting"] = Field(weighting, lambda cells: arrays.translated(cells, _is_other_weighting))
-    if kind is Quantity.OTHER_LEVEL:
-        warnings.append(
-            f"by its name, column {column} is not the A-weighted Leq of each interval, but it is used as that"
-        )
+        unfit["not A-weighted"] = Field(weighting, lambda cells: arrays.translated(cells, _is_other_weighting))
+    if status := _status_column(free):
+        unfit["marked as calibration or invalid"] = Field(status, lambda cells: arrays.translated(cells, _is_no_sound))
+    if other := f"column {column}" if kind is Quantity.OTHER_LEVEL else _other_series(free, kind, options.series):
+        warnings.append(f"by its name, {other} is not the A-weighted Leq of each interval, but it is used as that")
     elif _is_cumulative(layout, column):
         problem = f"column {column} looks like a running Leq since the start, not the level of each interval"
         if not options.column:
@@ -95,7 +98,8 @@ def _content(layout: Layout, timing: Timing, options: FileOptions) -> tuple[Cont
     remark = " (Fast or Slow readings, so the Leq is an estimate)" if estimated else ""
     if Quantity.SOUND <= kind <= Quantity.UNKNOWN and not estimated and not options.column:
         remark = " (taken as LAeq)"
-    return Content(fields, f"column {column}{remark}", tuple(warnings)), Flag.ESTIMATED if estimated else Flag.NONE
+    content = Content(fields, f"column {column}{remark}", tuple(warnings), unfit, names.averaging_time(column.name))
+    return content, Flag.ESTIMATED if estimated else Flag.NONE
 
 
 def quantity(column: Column) -> Quantity:
@@ -159,6 +163,23 @@ def _check_decimal_comma(layout: Layout, column: Column) -> None:
             f"the rows have more cells than the header, as in {layout.text.head[layout.first_row][:80]!r}: the comma "
             "seems to be both the separator and the decimal sign. Save the file with semicolons or decimal points."
         )
+
+
+def _other_series(free: list[Column], kind: Quantity, series: str | None) -> str | None:
+    """Where the values' column is named just "value", another column may say what they are."""
+    labels = [series] if series else [column.cells[0] for column in free if len(set(column.cells)) == 1]
+    found = [label for label in labels if names.is_of_level(label) and names.quantity(label) is Quantity.OTHER_LEVEL]
+    return f"series {found[0]!r}" if found and kind >= Quantity.VALUE else None
+
+
+def _status_column(free: list[Column]) -> Column | None:
+    texts = [column for column in free if not column.numbers]
+    marking = [column for column in texts if any(map(_is_no_sound, set(column.cells)))]
+    return next(iter(marking or [column for column in texts if _STATUS_COLUMN.search(column.words)]), None)
+
+
+def _is_no_sound(cell: str) -> bool:
+    return bool(_NO_SOUND.fullmatch(plain(cell)))
 
 
 def _weighting_column(free: list[Column], level: Column) -> Column | None:

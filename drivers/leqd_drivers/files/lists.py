@@ -13,7 +13,10 @@ from leqd_drivers.files.names import Quantity
 from leqd_drivers.files.text import Text, display_name, opened, reading
 
 _ONE_COLUMN = "\x1f"  # a separator that no line has
-_SUMMARY = names.any_of(r"total sum\w* mean average avg median std\w* count gesamt mittel\w* moyenne")
+_SUMMARY = names.any_of(
+    r"totals? sum(me|mary)? ((log|energ|arithm)\w*_)?(mean|average|avg) median std\w* count overall (max|min)(imum)?$ "
+    r"gesamt\w* mittel(wert)? moyenne"
+)
 _COMMENT = re.compile(r"(^|\s)#(\s.*)?$|^#(?![A-Z/0]+[!?]?$).*")
 _FAULTY = re.compile(r"(about|approx\.?|ca\.?|[<>~])? ?\d[\w.,]{1,5}|nan|inf|n/?a|-|#.+", re.IGNORECASE)
 _PLAUSIBLE = (0, 200)

@@ -18,6 +18,7 @@ from leqd_drivers.files.options import FileOptions
 from leqd_drivers.files.pace import Pace, Survey
 from leqd_drivers.files.scan import Content, Scan, Skipped
 from leqd_drivers.files.spool import Rows, Spool, select
+from leqd_drivers.files.stated_zone import zone_in
 from leqd_drivers.files.text import Text, display_name, opened, reading
 from leqd_drivers.files.timing import Timing, find_timing
 
@@ -54,7 +55,8 @@ class Log:
             pace = survey.pace(options.step and round(options.step * SECOND), on_change, stated)
             if content.weather and not on_change:
                 pace = replace(pace, reach=pace.step)
-            intervals = Intervals(timing, pace, self.zone, scan.skipped, on_change)
+            zone, zone_remark = zone_in(layout)
+            intervals = Intervals(timing, pace, zone or self.zone, scan.skipped, on_change)
             windows = _windows(spool, pace, survey.newest_first)
             for done, rows in _one_ahead((done, intervals.of(rows)) for done, rows in windows):
                 if len(rows["start"]):
@@ -68,7 +70,12 @@ class Log:
         # A line or two may be settings or a summary.
         if (above := layout.rows_in_title) > 2 and layout.header:
             self.say(f"{display_name(self.path)}: {above} rows above line {layout.first_row} are not part of the log")
-        for message in (*content.warnings, *intervals.warnings(), understood):
+        warnings = [*content.warnings, *intervals.warnings(content.averaging_time)]
+        if layout.has_nameless_numbers:
+            warnings.append("the rows have more cells than the header; check that each name stands over its column")
+        if zone_remark and intervals.any_local:
+            warnings.append(zone_remark)
+        for message in (*warnings, understood):
             self.say(f"{display_name(self.path)}: {message}")
 
     def _understand(

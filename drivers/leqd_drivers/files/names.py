@@ -3,7 +3,7 @@
 import re
 from enum import IntEnum
 
-from leqd_drivers.files.cells import plain
+from leqd_drivers.files.cells import HOUR, MINUTE, SECOND, plain
 
 
 def any_of(alternatives: str) -> re.Pattern[str]:
@@ -53,11 +53,15 @@ _ACCUMULATED = any_of(r"cum\w* running overall total mov(ing)? rolling gliding s
 _NOT_SOUND = any_of(
     r"temp\w* humid\w* rh batt\w* volt\w* wind\w* rain\w* hpa °\w* % rssi snr dbm dbfs co2 pm\d* lat(itude)? "
     r"lon(gitude)? lng alt(itude)? speed id no nr num\w* index idx address rec(ord)? count\w* samples? row n unnamed "
-    r"comments? notes? remarks? markers? status flags? pause over\w* under\w* ovld? gain offset cal(ibration)? duration"
+    r"comments? notes? remarks? markers? status flags? pause over\w* under\w* ovld? gain offset cal(ibration)? duration "
+    r"light lux dew\w*"
 )
 _SYMBOL = any_of(
     rf"{_LEQ_SYMBOLS} l_[acz]?[fsi]?_(p|max|min|peak|pk|\d+) l[acz][fse] spl db_[acz]? wind_(speed|dir)\w*"
 )
+_AVERAGING_TIME = re.compile(r"eq[a-z]? ?(\d+(?:\.\d+)?) ?(ms|s|sec|m|min|h|hr)\b")
+MILLISECONDS = {"ms": 1, "s": SECOND, "sec": SECOND, "seconds": SECOND, "m": MINUTE, "min": MINUTE, "minutes": MINUTE}
+MILLISECONDS |= {"h": HOUR, "hr": HOUR, "hours": HOUR}
 
 
 class Quantity(IntEnum):
@@ -114,6 +118,17 @@ def heading_score(cells: list[str]) -> int:
     """How much a row reads like the names of a log's columns: 0 for not at all, 3 for a time and a named level."""
     names = [cell for cell in cells[:40] if 0 < len(cell) < 60]
     return 2 * any(TIME.search(words(name)) for name in names) + any(map(is_of_level, names))
+
+
+def averaging_time(name: str) -> float | None:
+    """The milliseconds in a name such as LAeq,15min."""
+    found = _AVERAGING_TIME.search(words(name))
+    return float(found[1]) * MILLISECONDS[found[2]] if found else None
+
+
+def is_of_measurand(name: str) -> bool:
+    """Whether a name is surely of something else than a time."""
+    return quantity(name) is not Quantity.UNKNOWN and not TIME.search(words(name)) and "duration" not in words(name)
 
 
 def is_of_level(name: str) -> bool:

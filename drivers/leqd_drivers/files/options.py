@@ -6,7 +6,7 @@ from typing import Literal
 
 Stamps = Literal["start", "end", "middle"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
-METRES_PER_SECOND = {"m/s": 1.0, "km/h": 1 / 3.6, "knots": 1852 / 3600, "mph": 0.44704}
+METRES_PER_SECOND = {"m/s": 1.0, "km/h": 1 / 3.6, "knots": 1852 / 3600, "mph": 0.44704, "0.1m/s": 0.1, "cm/s": 0.01}
 
 
 @dataclass(frozen=True, kw_only=True)

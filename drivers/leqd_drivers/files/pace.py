@@ -20,6 +20,7 @@ class Pace:
     reach: float  # a row lasts until the next if that is at most this far away, and otherwise for one step
     fixed: bool = False  # by the user
     rows_per_stamp: float = 1
+    uneven: bool = False  # most rows are followed by a gap
 
 
 @dataclass
@@ -81,7 +82,8 @@ class Survey:
         near_grid = counts[abs(gaps / step - np.maximum(np.rint(gaps / step), 1)) <= 0.2].sum() / counts.sum()
         if on_change or (near_grid < 0.7 and counts.sum() >= _FEW):
             return Pace(step, step * (10 if on_change else 3))
-        return Pace(step, step * (1.05 if on_grid > 0.9 else 1.5))
+        uneven = bool(counts[gaps > 1.5 * step].sum() > counts.sum() / 2)
+        return Pace(step, step * (1.05 if on_grid > 0.9 else 1.5), uneven=uneven)
 
 
 def _usual(gaps: Floats, counts: Floats) -> float:

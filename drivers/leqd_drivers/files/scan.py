@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -24,7 +24,9 @@ _SERIES = re.compile(
     r"(entity|station|sensor|site|location|device|terminal|monitor|meter|channel|series|nmt|estacion|messstelle)"
     r"( ?(id|name|no|number|code))?|field|metric|parameter|variable"
 )
-_NO = re.compile(r"[\W_]*|#.*|n|no|none|non|nein|nee|nie|f|false|falsch|faux|falso|off|ok|normal|dry|n/?a|nan|null")
+_NO = re.compile(
+    r"[\W_]*|#.*|n|not?( .*)?|kein.*|none|non|nein|nee|nie|f|false|falsch|faux|falso|off|ok|normal|dry|n/?a|nan|null"
+)
 _SUMMARY = "whole log period"  # under this remark, NTi's meters end a log with one row for all of it
 
 
@@ -41,6 +43,8 @@ class Content(NamedTuple):
     fields: dict[str, Field]  # the chief one is named `value`
     description: str
     warnings: tuple[str, ...] = ()
+    unfit: Mapping[str, Field] = {}  # by cause: a row for which one of these is above 0 is skipped
+    averaging_time: float | None = None  # according to the column's name
     weather: bool = False  # then a row without its value is kept if another field has one, and its value is ABSENT
 
 
@@ -79,7 +83,7 @@ class _Block(NamedTuple):
 class Scan:
     """Yields the rows that have a time: `time`, `in_utc`, the fields, and `duration` if the file states it.
 
-    The field `value` is NaN in a row that has nothing to use, such as one whose field `other_weighting` is set.
+    The field `value` is NaN in a row that has nothing to use, such as an unfit one.
     """
 
     def __init__(self, layout: Layout, timing: Timing, content: Content, series: str | None) -> None:
@@ -87,6 +91,7 @@ class Scan:
         self._layout = layout
         self._timing = timing
         self._fields = fields = content.fields
+        self._unfit = {**content.unfit, **_shifted_cells(layout, fields["value"].column)}
         self._weather = content.weather
         self._wanted_series = series
         self._series_column = _series_column(layout, timing, fields, series)
@@ -106,13 +111,14 @@ class Scan:
     def _parse(self, lines: bytes) -> _Block:
         """All that does not depend on other blocks, and so can run in a thread."""
         timing = self._timing
-        columns = [*timing.columns, *(field.column for field in self._fields.values())]
+        fields = self._fields | self._unfit
+        columns = [*timing.columns, *(field.column for field in fields.values())]
         columns += filter(None, [self._series_column])
         plain_levels = len(columns) == len(timing.clock.columns) + 1 and not self._weather
         if plain_levels and len(lines) >= SHORTCUT_BYTES and (block := self._by_shortcut(lines)):
             return block
         cells = cells_of(lines, self._layout.separator, columns)
-        values = {name: field.read(cells[field.column.index]) for name, field in self._fields.items()}
+        values = {name: field.read(cells[field.column.index]) for name, field in fields.items()}
         if timing.duration:
             values["duration"] = timing.duration.read(cells[timing.duration.column.index])
         end = timing.end.read(cells, timing.order) if timing.end else None
@@ -138,15 +144,9 @@ class Scan:
             others = np.logical_or.reduce([rows[name] > 0 for name in self._fields])
             rows["value"] = np.where(np.isnan(rows["value"]) & others, ABSENT, rows["value"])
         timed, valued = ~np.isnan(times), ~np.isnan(rows["value"])
-        cut = self._cut_short(block)
-        unweighted = rows.pop("other_weighting", np.zeros(len(times), np.bool_)) > 0
-        if (
-            timed.all()
-            and valued.all()
-            and self._in_own_table
-            and not self._series_column
-            and not (unweighted | cut).any()
-        ):
+        unfit = {cause: rows.pop(cause) > 0 for cause in self._unfit} | {"cut short": self._cut_short(block)}
+        ordinary = timed.all() and valued.all() and not any(map(np.any, unfit.values()))
+        if ordinary and self._in_own_table and not self._series_column:
             return rows
 
         lines = block.lines.splitlines()
@@ -156,14 +156,13 @@ class Scan:
 
         own = self._own_table(lines, timed)
         foreign = ~own & timed & valued
-        self.skipped.add(
-            "in another table", foreign, quote if np.count_nonzero(foreign) > 1 else None
-        )  # one: a summary
+        is_summary = np.count_nonzero(foreign) == 1
+        self.skipped.add("in another table", foreign, None if is_summary else quote)
         self.skipped.add("with no readable time", own & ~timed & valued, quote)
         keep = own & timed & self._of_series(block.cells, own & timed & valued)
-        self.skipped.add("not A-weighted", keep & valued & unweighted, quote)
-        self.skipped.add("cut short", keep & cut, quote)
-        rows["value"] = np.where(unweighted | cut, np.nan, rows["value"])
+        for cause, which in unfit.items():
+            self.skipped.add(cause, keep & which & ~np.isnan(rows["value"]), quote)
+            rows["value"] = np.where(which, np.nan, rows["value"])
         if not valued.all():
             text = block.cells[self._fields["value"].column.index]
             marked = arrays.translated(text, lambda cell: is_marker(cell) or is_number(cell)) > 0
@@ -226,6 +225,14 @@ class Scan:
                 )
         elif self._wanted_series not in self._series_found:
             raise InputError(f"there is no series {self._wanted_series!r}. Give --series one of: {found}.")
+
+
+def _shifted_cells(layout: Layout, value: Column) -> dict[str, Field]:
+    """Where spaces part the cells, an empty one lets the others move up, and the last column of numbers is empty."""
+    later = [column for column in layout.columns[value.index + 1 :] if len(column.numbers) > len(layout.rows) / 2]
+    if not later or not layout.separator.startswith(" "):
+        return {}
+    return {"with a cell missing": Field(later[-1], lambda cells: arrays.translated(cells, lambda cell: not cell))}
 
 
 def _until(end: Reading, starts: Floats) -> Floats:

@@ -18,8 +18,6 @@ from leqd_drivers.files.options import DateOrder, FileOptions, Stamps
 _DURATION = names.any_of(r"duration \w*dauer duree duracion durata messzeit (meas\w*|integration|run)_time")
 _PERHAPS_DURATION = names.any_of(r"elapsed\w* interval\w* period length dt seconds secs? time")
 _LENGTH = re.compile(r"\(?(?:(\d+)\s?[d.]\s?(?=\d+:))?(\d+):(\d\d?)(?::(\d\d?(?:[.,]\d+)?))?\)?")
-_UNITS = {"ms": 1, "s": SECOND, "sec": SECOND, "seconds": SECOND, "m": MINUTE, "min": MINUTE, "minutes": MINUTE}
-_UNITS |= {"h": HOUR, "hours": HOUR}
 _PATTERNS: dict[DateOrder, str] = {"dmy": r"dd?\W?mm?\W?yy|tt\Wmm", "mdy": r"mm?\W?dd?\W?yy", "ymd": r"yy\W?mm\W?dd"}
 
 
@@ -36,8 +34,8 @@ class Duration:
             days, hours, minutes, seconds = (number(part or "0") for part in clock.groups())
             length = days * DAY + hours * HOUR + minutes * MINUTE + seconds * SECOND
             return length / 60 if clock[4] is None and self.unit == SECOND else length  # mm:ss or hh:mm
-        if (worded := re.fullmatch(r"([\d.,]+)\s*([a-z]+)", cell)) and worded[2] in _UNITS:
-            return number(worded[1]) * _UNITS[worded[2]]
+        if (worded := re.fullmatch(r"([\d.,]+)\s*([a-z]+)", cell)) and worded[2] in names.MILLISECONDS:
+            return number(worded[1]) * names.MILLISECONDS[worded[2]]
         return number(cell) * self.unit
 
 
@@ -76,8 +74,9 @@ class Calendar:
             self._date, self._time = days[-1], known[-1]
             return np.asarray(days + date + time)
         if ditto is not None:
-            date = _filled(date, ditto, self._date)
-        self._date = date[-1]
+            midnights = np.cumsum(ditto & (np.diff(time, prepend=self._time) < -2 * HOUR))
+            date = _filled(date - DAY * midnights, ditto, self._date) + DAY * midnights
+        self._date, self._time = date[-1], time[-1]
         return date + time
 
 
@@ -97,7 +96,7 @@ def find_timing(layout: Layout, options: FileOptions) -> Timing:
         spelled = clock.spelled
         if not (spelled and spelled.has_clock) and clock.form is not Form.UNIX:
             raise InputError(
-                f"column {clock} has dates but no time of day. Export the log with its times; "
+                f"column {clock} has dates but no time of day. Export the log with times like 22:05; "
                 "if each row does cover a whole day, give --step 86400."
             )
     first_date = _first_date(layout, options, reading) if clock.form is Form.TIME_OF_DAY else 0
@@ -171,7 +170,6 @@ def _date_order(clock: Clock, layout: Layout) -> DateOrder:
     # The header may spell it out, and nobody who parts a date with dots puts the month first.
     stated = [order for order in orders if re.search(_PATTERNS[order], plain(clock.columns[0].full_name))]
     dotted = re.search(r"\d\. ?\d+\. ?\d", example[: spelled.date[-1][1]]) and spelled.afternoon is None
-    presumed = stated[0] if stated else "dmy" if dotted else None
 
     differ = False
     for cells in each_block(layout, lambda lines: cells_of(lines, layout.separator, clock.columns)):
@@ -179,8 +177,9 @@ def _date_order(clock: Clock, layout: Layout) -> DateOrder:
         scores = {
             order: (
                 np.count_nonzero(~np.isnan(values)),
-                order == presumed,
+                order in stated[:1],
                 np.count_nonzero(abs(np.diff(values)) <= 6 * HOUR),
+                bool(dotted) and order == "dmy",
             )
             for order, values in times.items()
         }
@@ -232,18 +231,27 @@ def _find_duration(layout: Layout, clocks: list[Clock], head: Cells, gaps: Float
     for column in layout.named(_DURATION) + layout.named(_PERHAPS_DURATION):
         if column in used or column.index not in head or not column.cells:
             continue
-        stated = [_UNITS[word] for word in column.words.split() if word in _UNITS]
+        stated = [names.MILLISECONDS[word] for word in column.words.split() if word in names.MILLISECONDS]
         choices = [Duration(column, unit) for unit in stated or (SECOND, MINUTE, HOUR, 1, DAY)]
         for duration in choices:
             lengths = duration.read(head[column.index])
             near = [abs(side - gaps) <= 0.02 * gaps for side in (lengths[:-1], lengths[1:])]
             if len(gaps) and max(map(np.mean, near)) >= 0.5:
                 return duration
-        lengths = choices[0].read(head[column.index])
-        fits = np.mean(lengths[:-1] <= gaps + SECOND) >= 0.5 if len(gaps) else True
-        if _DURATION.search(column.words) and fits and np.mean(lengths > 0) > 0.5:
+        lengths, *otherwise = (duration.read(head[column.index]) for duration in choices[:2])
+        named = _DURATION.search(column.words) or ("elapsed" in column.words and not np.all(np.diff(lengths) > 0))
+        if named and _fit(lengths, gaps):
+            if any(_fit(other, gaps) and other[0] > lengths[0] for other in otherwise):
+                raise InputError(
+                    f"column {column} has no unit, so {column.cells[0]!r} can be read in two ways. "
+                    "Add (s) or (min) to its name, or give the seconds with --step."
+                )
             return choices[0]
     return None
+
+
+def _fit(lengths: Floats, gaps: Floats) -> bool:
+    return bool(np.mean(lengths > 0) > 0.5 and (not len(gaps) or np.mean(lengths[:-1] <= gaps + SECOND) >= 0.5))
 
 
 def _stamps(layout: Layout, clock: Clock, lengths: Floats | None, gaps: Floats) -> Stamps:

@@ -31,17 +31,21 @@ _RAIN = names.any_of(
 _NOT_THE_MEAN = names.any_of(
     r"\w*gust\w* \w*max\w* (?<!\d)(?<!\d\s)min(imum)? hi high peak lull std\w* "
     r"sd sigma chill run boe\w* spitze\w* rafale\w* "
-    r"flag quality qc ind indicator samp\w* tx probability"
+    r"flag quality qc ind indicator samp\w* tx \w*prob(ability)? chance \w*type \w*cover wave\w* swell"
 )
 _RUNNING_TOTAL = names.any_of(
-    r"\w*(daily|weekly|monthly|yearly|total|event|accum|cumul)\w* today day year month week counter"
+    r"\w*(daily|weekly|monthly|yearly|total|event|accum|cumul)\w* today day year month week counter since so_far"
 )
 _UNITS = {
+    "0.1m/s": re.compile(r"(\b0[., ]1|1/10|tenths( of)?) ?m ?/? ?s"),
+    "cm/s": re.compile(r"\bcm ?/? ?s"),
+    "other": re.compile(r"\b(bft|beaufort|ft ?/ ?s|fps)\b|\b0[., ]1 ?k"),
     "km/h": re.compile(r"km ?/? ?h|kph"),
     "mph": re.compile(r"mph|\bmi ?/? ?h|miles"),
     "knots": re.compile(r"knot|\b(kn|kts?|sknt)\b|noeud|nudo"),
     "m/s": re.compile(r"\bm ?/? ?s(ec)?\b|\bmps\b"),
 }
+_ANGLES = {r"\b10 ?s? deg|tens": 10.0, r"\brad(ians?)?\b": 180 / math.pi}
 _POINTS = ["n", "nne", "ne", "ene", "e", "ese", "se", "sse", "s", "ssw", "sw", "wsw", "w", "wnw", "nw", "nnw"]
 _FASTEST = 100  # m/s; more is a code for "missing"
 _MISSING_RAIN = 999
@@ -86,6 +90,8 @@ def _content(layout: Layout, timing: Timing, options: FileOptions) -> Content:
     directions = directions or [column for column in free if "wind" in column.words and column.mostly(_is_point)]
     speed = layout.find(options.column, "--column") if options.column else _speed(layout, free, directions)
     unit = options.wind_unit or _unit(layout, speed)
+    if unit == "other":
+        raise InputError(f"column {speed} is in a unit that is not read. Export it in m/s.")
     factor = METRES_PER_SECOND[unit or "m/s"]
 
     def speeds(cells: Strings) -> Floats:
@@ -96,8 +102,7 @@ def _content(layout: Layout, timing: Timing, options: FileOptions) -> Content:
     described = [f"speed {speed} in {unit or 'm/s (assumed; --wind-unit sets it)'}"]
     warnings = []
     if directions:
-        # With several sensors, the one beside the speed; and degrees before points of the compass.
-        direction = min(directions, key=lambda column: (not column.numbers, abs(column.index - speed.index - 0.25)))
+        direction = min(directions, key=lambda column: _remoteness(column, speed))
         fields["direction"] = Field(direction, _directions(direction))
         described.append(f"direction {direction}")
     else:
@@ -109,6 +114,8 @@ def _content(layout: Layout, timing: Timing, options: FileOptions) -> Content:
         else:
             fields["rain"] = Field(rain, _rain)
         described.append(f"rain {rain}" + " (a running total)" * _is_running_total(rain))
+    else:
+        described.append("no rain column")
     return Content(fields, ", ".join(described), tuple(warnings), weather=True)
 
 
@@ -120,6 +127,12 @@ def _speed(layout: Layout, free: list[Column], directions: list[Column]) -> Colu
     if len(found) > 1:
         raise InputError(f"columns {listed(found)} could each be the wind speed. Choose one with --column.")
     return found[0]
+
+
+def _remoteness(direction: Column, speed: Column) -> tuple[bool, int, float]:
+    """Degrees before points of the compass; of several sensors, the one named like the speed, or else beside it."""
+    alike = set(direction.words.split()) & set(speed.words.split())
+    return not direction.numbers, -len(alike), abs(direction.index - speed.index - 0.25)
 
 
 def _unit(layout: Layout, speed: Column) -> str | None:
@@ -139,12 +152,13 @@ def _directions(column: Column) -> Callable[[Strings], Floats]:
     # O is east in German and Dutch but west in French and Spanish, and then some of the English points mislead too.
     if any(re.fullmatch(r"[nsew]*[oz][nsewoz]*", plain(cell)) for cell in column.cells):
         raise InputError(f"column {column} has points of the compass that are not English. Export it in degrees.")
-    scale = 10 if re.search(r"\b10 ?s? deg|tens", column.words) else 1
+    scale = next((factor for name, factor in _ANGLES.items() if re.search(name, column.words)), 1.0)
+    turn = 180 if re.search(r"\bto(wards?)?\b(?! ?\d)", column.words) and "from" not in column.words else 0
 
     def degrees(cell: str) -> float:
         point = re.sub(r"(?<=[nsew])(orth|outh|ast|est)|\W", "", plain(cell))
         value = 22.5 * _POINTS.index(point) if point in _POINTS else number(cell) * scale
-        return value % 360 if 0 <= value <= 360 else math.nan
+        return (value + turn) % 360 if 0 <= value <= 360 else math.nan
 
     return lambda cells: arrays.translated(cells, degrees)
 

@@ -1,9 +1,8 @@
 """Place times from a local clock, which skips an hour in spring and repeats one in autumn."""
 
 from collections.abc import Iterator
-from datetime import UTC, datetime
+from datetime import UTC, datetime, tzinfo
 from typing import NamedTuple
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -17,7 +16,7 @@ class _Change(NamedTuple):
     after: float
 
 
-def to_utc(local: Floats, zone: ZoneInfo) -> Floats:
+def to_utc(local: Floats, zone: tzinfo) -> Floats:
     """Times in the order of the log, oldest first. One that the clock never shows becomes NaN."""
     utc = local - _offset(zone, local.min() - DAY)
     for instant, before, after in _changes(zone, local.min() - DAY, local.max() + DAY):
@@ -38,7 +37,7 @@ def to_utc(local: Floats, zone: ZoneInfo) -> Floats:
     return utc
 
 
-def true_lengths(local: Floats, utc: Floats, lengths: Floats, zone: ZoneInfo) -> Floats:
+def true_lengths(local: Floats, utc: Floats, lengths: Floats, zone: tzinfo) -> Floats:
     """Mend lengths that were read off the clock's face while it changed."""
     lengths = lengths.copy()
     for instant, before, after in _changes(zone, local.min() - DAY, local.max() + 2 * DAY):
@@ -51,7 +50,7 @@ def true_lengths(local: Floats, utc: Floats, lengths: Floats, zone: ZoneInfo) ->
     return lengths
 
 
-def local_time(instant: float, zone: ZoneInfo | None) -> datetime:
+def local_time(instant: float, zone: tzinfo | None) -> datetime:
     return datetime.fromtimestamp(instant / SECOND, zone or UTC)
 
 
@@ -73,12 +72,12 @@ def _second_of_pairs(local: Floats, inside: np.ndarray) -> np.ndarray | None:
     return repeats if 3 * np.count_nonzero(repeats) >= len(inside) and not usual else None
 
 
-def _offset(zone: ZoneInfo, instant: float) -> float:
+def _offset(zone: tzinfo, instant: float) -> float:
     offset = datetime.fromtimestamp(instant / SECOND, zone).utcoffset()
     return offset.total_seconds() * SECOND if offset else 0
 
 
-def _changes(zone: ZoneInfo, start: float, stop: float) -> Iterator[_Change]:
+def _changes(zone: tzinfo, start: float, stop: float) -> Iterator[_Change]:
     """zoneinfo does not list its transitions, so find them by bisection, to the second."""
     for day in range(int(start // SECOND) * SECOND, int(stop), DAY):
         before, after = _offset(zone, day), _offset(zone, day + DAY)

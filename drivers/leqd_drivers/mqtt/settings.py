@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Literal
-from zoneinfo import ZoneInfo
 
 from msgspec import Meta, Struct
 
 from leqd_drivers.mqtt.topics import TERMINAL, check_topic
+from leqd_drivers.timezones import zone_named
 
 Seconds = Annotated[float, Meta(gt=0, le=86_400)]
 Text = Annotated[str, Meta(min_length=1, max_length=1000)]
@@ -69,10 +69,7 @@ class FeedSettings(Struct, frozen=True, kw_only=True):
                 '`time_format` is a strptime pattern like "%d/%m/%Y %H:%M:%S"; leave it out for Unix time or ISO 8601'
             )
         if self.timezone:
-            try:
-                ZoneInfo(self.timezone)
-            except (KeyError, ValueError, OSError):
-                raise ValueError(f"{self.timezone!r} is no time zone; use a name like Europe/Dublin or UTC") from None
+            zone_named(self.timezone)
 
     @property
     def is_fleet(self) -> bool:

@@ -19,6 +19,7 @@ from support.logs import LEVELS, STARTS, TIMES, is_clean, log, read, saved
 
 CLEAN = log("time,LAeq", "{t},{v}")
 GERMAN = log("Datum;Uhrzeit;LAeq [dB]", "{t:%d.%m.%Y;%H:%M:%S};{c}", above="Meßort Brücke;;\n")
+IN_TOKYO = [time + timedelta(hours=9) for time in TIMES]
 ONE_DAY = [datetime(2024, 5, 6, 10, n) for n in range(6)]
 
 
@@ -75,6 +76,11 @@ TABLES = {
     "header as a comment": log("# time,LAeq", "{t},{v}", above="# logger 7\n"),
     "name over two lines": log('Time,"LAFmax\n[dB]","LAeq\n[dB]"', "{t},88.8,{v}"),
     "no name over row numbers": log("time,LAFmax,LAeq", "{n},{t},88.8,{v}"),
+    "one name for date and time": log("Timestamp,LAmax,LAeq,LA90", "{t:%F,%T},88.8,{v},44.4"),
+    "two names for one stamp": log("Date       Time      LAeq  LAFmax", "{t}  {v}  88.8"),
+    "names with colons": log("Period:\tTime:\tLAeq", "{n}\t({t})\t{v}"),
+    "quoted, with spaces": log('"time" "LAmax" "LAeq"', '"{n}" "{t}" 88.8 {v}'),
+    "calibration row": log("Type,Time,LAeq\nCalibration Change,2024-05-17 23:56:00,114.0", ",{t},{v}"),
     "separator line": "sep=;\n" + GERMAN,
     "settings above": log("Time,Leq", "{t},{v}", above=f"Start,{TIMES[0]}\nLAFmax,88.8\nWeighting,A\n"),
     "setting that ends a street": log("No,Time,LAeq", "{n},{t},{v}", above="Place,North end,\n"),
@@ -146,6 +152,13 @@ STAMPS = {
     "offset": log("time,LAeq", "{t:%d.%m.%Y %H:%M} -03:30,{v}", times=[t - timedelta(hours=3.5) for t in TIMES]),
     "offset in the header": log("Time (GMT+02:00),LAeq", "{t},{v}", times=[t + timedelta(hours=2) for t in TIMES]),
     "zone by its letters": log("time,LAeq", "{t} CEST,{v}", times=[t + timedelta(hours=2) for t in TIMES]),
+    "zone in the title": log("time,LAeq", "{t},{v}", above="Time zone: Asia/Tokyo\n", times=IN_TOKYO),
+    "zone in a column": log("time,Timezone,LAeq", "{t},Asia/Tokyo,{v}", times=IN_TOKYO),
+    "offset above": log(
+        "time,LAeq", "{t},{v}", "lat,utc_offset_seconds,timezone\n52,32400,Europe/Berlin\n\n", times=IN_TOKYO
+    ),
+    "year first, with dots": log("time,LAeq", "{t:%y.%m.%d %H:%M},{v}"),
+    "date only in the first row": re.sub(r"2024-05-1.,(?!23:57)", ",", log("Date,Time,LAeq", "{t:%F,%R},{v}")),
     "date in the title": log("Time,LAeq", "{t:%H:%M:%S},{v}", above="Date: 17/05/2024\n"),
     "date only where it changes": re.sub(r"2024-05-1.,(?!23:57|00:00)", ",", log("Date,Time,LAeq", "{t:%F,%R},{v}")),
 }
@@ -162,7 +175,7 @@ def test_reads_as_the_clean_file(tmp_path, kind):
 RIVALS = [
     *("LAFmax", "LAmin", "Lmax dB-A", "LApeak", "LCpk", "LAE", "SEL", "L90", "LAF90.0", "LA10", "LN1", "Lden", "LAIeq"),
     *("LAFTeq", "LCeq", "LZeq", "Leq dB(C)", "Leq (Lin)", "LCeq-LAeq", "LAeq 63Hz", "1/3 LAeq 20", "LAeq 1k"),
-    *("LAeq cumulative", "LAeq (running)", "LAeq limit", "Temperature", "Battery", "LAeq max", "LCF"),
+    *("LAeq cumulative", "LAeq (running)", "LAeq limit", "Temperature", "Battery", "LAeq max", "LCF", "Light"),
     *("gps lat", "Leq 125", "Leq(Sub)", "Partial Over All 1/3"),
 ]  # fmt: skip
 NAMES = [
@@ -254,6 +267,8 @@ def test_a_name_in_another_code_page(tmp_path):
         (log("Elapsed,LAeq", "00:0{n}:00,{v}"), "time elapsed"),
         (log("Hour,LAeq", "2024-05-17 0{n}:00-0{n}:59,{v}"), "seems to hold ranges"),
         (log("time,LAeq", "{t},{v}", times=TIMES[:1], levels=LEVELS[:1]), "--step"),
+        (log("Start,Duration,LAeq", "2024-05-17 0{n}:00,00:15,{v}"), "'Duration' has no unit"),
+        (log("Start,Duration,LAeq", "2024-05-17 0{n}:00,15,{v}"), "'Duration' has no unit"),
     ],
 )
 def test_refusals_name_the_file_and_the_cause(tmp_path, content, cause):
@@ -281,12 +296,36 @@ def test_a_marker_leaves_a_gap(tmp_path, marker):
         (CLEAN.replace("23:58", "23:x8"), "with no readable time; the first is line 3"),
         (log("time,Level,Unit", "{t},{v},dBA").replace("58.0,dBA", "58.0,dBC"), "not A-weighted; the first is line 3"),
         (CLEAN.strip()[:-3], "cut short; the first is line 7"),
+        (log("time  LAeq  LAFmax", "{t}  {v}  88.8").replace("58.0", "    "), "a cell missing; the first is line 3"),
+        (log("time,LAeq,Status", "{t},{v},OK").replace("58.0,OK", "94.0,CAL"), "calibration or invalid; the first"),
     ],
 )
 def test_a_bad_row_is_named_and_the_rest_are_used(tmp_path, content, warning):
     result = read(saved(tmp_path, content))
     assert len(result.level) == 5
     assert warning in result.lines[0]
+
+
+@pytest.mark.parametrize(
+    ("content", "warning"),
+    [
+        (log("time,LAeq 5s", "{t},{v}"), "if the meter rests between rows, give --step 5"),
+        (log("time,LAeq 60min", "{t},{v}"), "a sliding Leq"),
+        (log("time,LAeq", "{t},{v}", above="Time zone: UTC+1\n"), "'UTC+1', which is not used"),
+        (log("time,parameter,value", "{t},LAFmax,{v}"), "series 'LAFmax' is not the A-weighted Leq"),
+        (log("time,LAeq", "{t},{v},88.8"), "more cells than the header"),
+        (log("time,LAeq", "{t},{v}", times=[TIMES[0] + timedelta(hours=h) for h in (0, 12, 16, 24, 36, 40)]), "apart"),
+    ],
+)
+def test_a_doubt_that_no_option_need_settle_is_a_warning(tmp_path, content, warning):
+    result = read(saved(tmp_path, content))
+    assert result.level == LEVELS
+    assert warning in result.lines[0]
+
+
+def test_a_constant_elapsed_time_is_the_duration(tmp_path):
+    text = log("Start Time,Elapsed Time,LAeq", "2024-05-17 0{n}:00,00:15:00,{v}")
+    assert read(saved(tmp_path, text)).duration == [900] * 6
 
 
 def test_one_line_says_what_was_understood(tmp_path):

@@ -16,6 +16,8 @@ LISTS = {
     "with dates": log("date;Lden", "{t:%d.%m.%Y};{c}", below="Total;359,1\n"),
     "with row numbers": log("", "{n},{v}"),
     "with other levels": log("day,LAFmax,LAeq", "{n},88.8,{v}", above="Station,12\n"),
+    "a footer of statistics": log("Day,LAeq", "Mon,{v}", below="Max,70.4\nLog average,64.8\nOverall,64.8\n"),
+    "labels that begin like a sum": log("Site,LAeq", "Summer Street,{v}"),
     "trailing separators": log("", "{c};"),
 }
 

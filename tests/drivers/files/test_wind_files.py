@@ -35,11 +35,17 @@ def test_the_documented_columns(tmp_path):
         ("Zeit,Windgeschwindigkeit,Windrichtung\n,km/h,°", '"3,6",225', "", 1),
         ("date,wdsp,wddir", "3.6,225", "wdsp: mean wind speed (kt)\n", 1.852),
         ("time,windSpeed,windGustDir,windDir", "Calm,10,South-West", "", 0),
+        ("time,wind_direction,wind_speed,wave_direction", "225,4,90", "", 4),
+        ("time,wind_speed_10m,wind_direction_80m,wind_direction_10m", "4,90,225", "", 4),
+        ("time,Wind speed (0.1 m/s),Wind direction", "40,225", "", 4),
+        ("time,FF,DD", "40,225", "# FF : Mean wind speed (in 0.1 m/s)\n", 4),
+        ("time,Wind speed (cm/s),wind_to_direction", "400,45", "", 4),
+        ("time,wind_speed,wind_direction (rad)", "4,3.9269908", "", 4),
     ],
 )
 def test_spellings_and_units(tmp_path, header, row, title, speed):
     first = winds(tmp_path, header, row, row, "1,1,1", title=title)[0]
-    assert (first.speed, first.direction) == (pytest.approx(speed), 225)
+    assert (first.speed, first.direction) == pytest.approx((speed, 225))
 
 
 def test_the_unit_can_be_given(tmp_path):
@@ -53,6 +59,13 @@ def test_codes_for_missing_are_not_weather(tmp_path):
     assert [wind[2:] for wind in found] == [(2, None, False), (None, 10, False), (3, None, False), (4, 10, True)]
 
 
+@pytest.mark.parametrize(
+    ("header", "cells"), [("precipprob,precip", "20,0"), ("rain", "No rain"), ("Rain since 9am (mm)", "0.4")]
+)
+def test_what_is_no_rain(tmp_path, header, cells):
+    assert [wind.raining for wind in winds(tmp_path, f"time,wind_speed,{header}", *[f"1,{cells}"] * 2)] == [False] * 2
+
+
 def test_a_running_total_is_rain_only_while_it_rises(tmp_path):
     found = winds(tmp_path, "time,wind_speed,Daily Rain (mm)", "1,4.0", "1,4.0", "1,4.2", "1,0")
     assert [wind.raining for wind in found] == [False, False, True, False]
@@ -64,6 +77,7 @@ def test_a_running_total_is_rain_only_while_it_rises(tmp_path):
         ("time,speed 2m,speed 10m", "3,4", "could each be the wind speed"),
         ("time,wind gust,wind direction", "3,40", "is a mean wind speed"),
         ("time,wind_speed,wind_direction", "3,NO", "not English"),
+        ("time,Wind speed (Bft),wind_direction", "3,40", "a unit that is not read"),
     ],
 )
 def test_refusals(tmp_path, header, row, cause):
