@@ -2,6 +2,7 @@
 
 import errno
 import grp
+import re
 import socket
 import termios
 from contextlib import suppress
@@ -33,7 +34,7 @@ class Wire(NamedTuple):
 def check_port(port: str, *schemes: str) -> None:
     """Raise ValueError unless `port` is a path, or HOST:PORT behind one of `schemes`."""
     if port.isprintable() and port.strip():
-        if "://" not in port:
+        if "://" not in port and not re.fullmatch(r"[\w.-]+:\d+", port):
             return
         with suppress(ValueError):
             url = urlsplit(port)

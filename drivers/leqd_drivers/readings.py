@@ -22,7 +22,7 @@ class Leq(NamedTuple):
 
 
 class WindReading(NamedTuple):
-    speed: float  # m/s
+    speed: float | None  # m/s
     direction: float | None  # degrees clockwise from north that the wind comes from
     raining: bool = False
 

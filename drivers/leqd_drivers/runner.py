@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 
 _RETRY = 1.0  # s
 _FASTEST_WIND = 120.0  # m/s, above the strongest gust on record
-_LARGEST_LEVEL = 1000.0  # dB either side of 0. Beyond it lie markers and overflow; plausibility is the daemon's job.
+_LARGEST_LEVEL = 1000.0  # dB either side of 0. Beyond it lie markers and overflow.
 
 _LATE = Refusal("late", "a reading came after too long a pause; if that is the device's pace, raise `interval`")
 
@@ -38,7 +38,7 @@ class Feed:
         self._chain.shift(step)
         if not is_garbled(output):
             self._link(problem)
-        match _checked(output):
+        match _checked(output, self._sink.plausible(self._name)):
             case Reading() as reading:
                 if self._averager.overdue(now):
                     self._sink.refuse(self._name, _LATE)
@@ -72,15 +72,17 @@ class Feed:
             self._sink.deliver(Delivery.of(self._name, [sample]))
 
 
-def _checked(output: Output) -> Output:
+def _checked(output: Output, plausible: tuple[float, float]) -> Output:
     """Refuse what is not a measurement. NaN fails every comparison, so it is refused too."""
     match output:
         case Reading(level) | Leq(level) if not abs(level) < _LARGEST_LEVEL:
             return Refusal("no_value", f"{level:g} is not a level; check the device, and `scale` if it has one")
+        case Reading(level) if level == 0 or not plausible[0] <= level <= plausible[1]:  # an average would hide it
+            return Refusal("level", f"{level:g} dB is not plausible; check the device, `scale` and input.plausible")
         case Leq(_, duration) if not 0 < duration < math.inf:
             return Refusal("no_value", f"the meter gave an Leq over {duration:g} s")
-        case WindReading(speed, direction) if not (0 <= speed <= _FASTEST_WIND and 0 <= (direction or 0) <= 360):
-            return Refusal("no_value", f"{speed:g} m/s from {direction}° is no wind; check the sensor's settings")
+        case WindReading(speed, direction) if not (0 <= (speed or 0) <= _FASTEST_WIND and 0 <= (direction or 0) <= 360):
+            return Refusal("no_value", f"{speed or 0:g} m/s from {direction}° is no wind; check the sensor's settings")
         case Reading() | Leq() | WindReading() | Refusal():
             return output
     raise TypeError(f"a driver yields Reading, Leq, WindReading or Refusal, not {type(output).__name__}")

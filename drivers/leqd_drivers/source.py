@@ -44,6 +44,9 @@ class Sink(Protocol):
     def refuse(self, name: str, refusal: Refusal) -> None:
         """Count and log refused input, under the name of a terminal, a wind source or the source itself."""
 
+    def plausible(self, name: str) -> tuple[float, float]:
+        """The lowest and highest level that a terminal's meter may give, for readings that are to be averaged."""
+
     def link(self, name: str, problem: str | None) -> None:
         """State what keeps a device or connection from working, with the remedy, or None once it works.
 

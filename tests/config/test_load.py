@@ -89,6 +89,8 @@ def test_it_reads_what_windows_editors_save(loaded, encoding):
         (TERMINAL + "http: {listen: 8780}", r"address and a port"),
         (TERMINAL + "mqtt: {port:1883}", r"mqtt.port: put a space after the colon"),
         (TERMINAL + "min_coverage: 75", r"at most 1"),
+        (TERMINAL + "influxdb: {url: 'http://h/write', bucket: b}", r"leave out the API's path"),
+        ("terminals: {a: {driver: xl2, port: '127.0.0.1:4001'}}", r"socket://HOST:PORT"),
         (TERMINAL + "influxdb: {url: localhost, bucket: b}", r"`url` is like"),
         (TERMINAL + "influxdb: {url: 'http://h', bucket: b, token: '${NOT_SET}'}", r"token: .* NOT_SET is not set"),
         (TERMINAL + "wind: {a: {driver: file}}", r"same name"),

@@ -125,6 +125,7 @@ EXAMPLES = [
     ("nmea", b"$IIMWD,046.,T,046.,M,10.1,N,,*17\r\n", [wind(5.196, 46)]),
     ("wxt", b"0R1,Dn=236D,Dm=283D,Dx=031D,Sn=0.0M,Sm=1.0M,Sx=2.2M\r\n", [wind(1.0, 283)]),
     ("wxt", b"0R0,Dn=000#,Dm=106#,Dx=182#,Sn=1.1#,Sm=4.0#,Sx=6.6#,Ta=16.0C\r\n", ["no_value"]),
+    ("wxt", b"0R0,Dm=106#,Sm=4.0#,Ri=12.0M\r\n", [WindReading(None, None, True)]),
     ("wxt", b"0R0,Dm=106#,Sm=10.0S,Ta=-1.5C,Ri=2.4M\r\n", [wind(4.4704, None, True)]),
     ("wxt", b"0R1,Dn=0m=032D,Sm=0.1M,Ta=27.9C,Ua=39.4P,Pa=1003.2H\r\n", []),
     ("wxt", b"1R1,Dm=283D,Sm=1.0M\r\n0R2,Ta=16.0C\r\n0r1,Dm=283D,Sm=1.0M@@@\r\n", []),

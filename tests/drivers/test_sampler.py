@@ -56,6 +56,14 @@ def test_any_pace_with_jitter_leaves_no_gap(bench, pace):
     assert all(sample.start % 0.5 == 0 and sample.duration <= pace + 0.55 for sample in bench.samples[1:])
 
 
+@pytest.mark.parametrize("bad", [0.0, 3.0, 234.3])
+def test_an_implausible_reading_is_refused_before_it_can_hide_in_an_average(bench, bad):
+    for count in range(11):
+        bench.at(count / 20, Reading(bad if count == 4 else 50.0))
+    assert [sample[1:3] for sample in bench.samples] == [pytest.approx((0.45, 50))]
+    assert [refusal.cause for refusal in bench.sink.refusals["meter"]] == ["level"]
+
+
 def test_a_pause_is_not_filled_and_is_explained(bench):
     for now in (0, 0.5, 1, 9, 9.5):
         bench.at(now, Reading(60.0, integrated=True))

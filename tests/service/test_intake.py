@@ -109,6 +109,18 @@ def test_a_fleet_admits_good_names_up_to_its_size_across_restarts(tmp_path):
     assert levels == {"own": None, 'Café, "Süd" =1': 50, "second": 60}
 
 
+def test_a_name_without_a_good_sample_takes_no_place_in_a_fleet(tmp_path):
+    rig = Rig(tmp_path, NOW, terminals=FLEET)
+    for name, start in (("typo", 0), ("in ms", NOW * 1000), ("first", NOW - 1), ("second", NOW - 1)):
+        rig.deliver(one(start, 1, 50), name, "fleet")
+    status = rig.live.status()
+    assert (set(status.terminals), status.refused) == (
+        {"own", "first", "second"},
+        {"fleet": {"too-old": 1, "future": 1}},
+    )
+    assert "from 'in ms'" in rig.live.health.last_refusal("fleet")
+
+
 def test_samples_refused_because_this_clock_was_behind_count_once_it_is_set(tmp_path, caplog):
     rig = Rig(tmp_path, NOW - 7200)
     rig.deliver(Series.regular(NOW - 900, 1, [50] * 900))

@@ -29,6 +29,9 @@ class Recorder:
         if delivery.committed:
             delivery.committed()
 
+    def plausible(self, name):
+        return 10, 160
+
     def refuse(self, name, refusal):
         self.refusals[name].append(refusal)
 

@@ -13,7 +13,8 @@ from leqd_drivers.errors import InputError
 def command(config_path: Path, target: Path) -> None:
     """Copy the store to FILE, safely while the daemon runs.
 
-    To restore it, stop the daemon and put the copy, named leqd.sqlite, into an empty state directory.
+    To restore it, stop the daemon and put the copy, named leqd.sqlite, into an empty state directory. With InfluxDB,
+    then run `leqd rebuild`.
     """
     from leqd.config.load import load
     from leqd.store.database import Database

@@ -34,6 +34,9 @@ def command(config_path: Path, probe: bool, seconds: float) -> None:
         click.echo(f"  InfluxDB: {config.influxdb.url}, bucket {config.influxdb.bucket}")
     if config.timezone is None:
         say("There is no `timezone`, so day, evening and night follow UTC.")
+    watched = {name for each in (*config.alerts.hooks, *config.alerts.thresholds) for name in each.terminals}
+    if unknown := sorted(watched - config.terminals.keys()):
+        say(f"`alerts` names terminals that exist only if a fleet admits them: {', '.join(unknown)}.")
     if probe:
         from leqd.cli.probe import run_probe
 

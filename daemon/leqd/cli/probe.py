@@ -27,6 +27,7 @@ _LINES_EACH = 12
 class _Printer:
     def __init__(self, config: Config) -> None:
         self._config, self._lock = config, threading.Lock()
+        self.plausible = config.plausible_for
         self.heard: Counter[str] = Counter()  # by configuration entry
         self.problems: dict[str, str] = {}
         self.refused: dict[str, str] = {}

@@ -27,7 +27,8 @@ def command(config_path: Path) -> None:
             outbox.rewind(store.db, reader_for(settings))
         if store.shared:
             count = outbox.waiting(store.db, reader_for(settings))
-            say(f"The daemon now sends {count:,} records; `leqd status` shows how many are left.")
+            say(f"{count:,} records wait for the daemon; `leqd status` shows how many are left.")
+            say("If you have changed `influxdb`, the daemon must be reloaded first.")
         else:
             store.settle(terminals.every(store.db))
             say(f"Sent {deliver(store.db, settings):,} records.")

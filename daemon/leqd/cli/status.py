@@ -33,17 +33,18 @@ def command(config_path: Path) -> None:
             f"{status['samples_stored']:,} samples stored in the {_duration(status['uptime'])} since its start\n"
         )
         _show_live(status)
+    elif daemon:
+        reason = "does not answer over HTTP" if daemon.url else "shows its live state only with `http.listen`"
+        click.echo(f"leqd runs as process {daemon.pid}, but {reason}.")
     else:
-        click.echo(
-            f"leqd runs as process {daemon.pid}, but does not answer over HTTP." if daemon else "leqd is not running."
-        )
+        click.echo("leqd is not running.")
     if not (config.state_dir / FILE_NAME).exists():
         click.echo(f"There is no store in {config.state_dir} yet.")
         return
     with closing(Database.open(config.state_dir)) as db:
         if not status:
             _show_stored(db)
-        elif firing := alerts.firing(db):
+        if daemon and (firing := alerts.firing(db)):
             click.echo("\nAlerts that are firing:")
             echo_notes([alert["message"] for alert in firing])
 
@@ -64,6 +65,8 @@ def _show_live(status: dict[str, Any]) -> None:
         level = "-" if each["level"] is None else figure(each["level"], ".1f") + "~" * each["estimated"]
         age = "-" if each["lag"] is None else _duration(max(each["lag"], 0))
         rows.append([name, each["state"], level, age, f"{each['samples']:,}", f"{sum(each['refused'].values()):,}"])
+        if each["repeats"]:
+            notes.append(f"{name} has sent {each['repeats']:,} samples for time that was already stored.")
         if each["refused"]:
             notes.append(f"{name} has refused {_counts(each['refused'])}. The last: {each['last_refusal']}")
     echo_columns(rows)

@@ -83,6 +83,10 @@ class Influx(Struct, frozen=True, kw_only=True):
             raise ValueError(
                 "`url` is like http://127.0.0.1:8086; a login goes in `token`, or `username` and `password`"
             )
+        if parts.path.rstrip("/").endswith(("/write", "/api/v2")):
+            raise ValueError("`url` is the server's address, like http://127.0.0.1:8086; leave out the API's path")
+        if self.ca_file and parts.scheme != "https":
+            raise ValueError("`ca_file` is of no use unless `url` starts with https://")
         if self.token and self.username:
             raise ValueError("give either `token` or `username` and `password`, not both")
         if self.password and not self.username:
@@ -135,6 +139,11 @@ class Config(Struct, frozen=True, kw_only=True, dict=True):
         """Live samples may be late by as long as raw ones are kept, and last an hour by a device's own clock."""
         earliest = max(now - self.retention.samples_days * 86_400, ALL_TIME.start / 1000)
         return Bounds(*self.input.plausible, earliest, now + self.input.future_tolerance, 3600 * 1.05)
+
+    def plausible_for(self, name: str) -> tuple[float, float]:
+        """As an entry's meter gives its levels, before the calibration."""
+        calibration = self.terminals[name].calibration if name in self.terminals else 0.0
+        return self.input.plausible[0] - calibration, self.input.plausible[1] - calibration
 
     @cached_property
     def sites(self) -> dict[str, Site]:

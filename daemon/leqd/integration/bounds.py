@@ -64,6 +64,10 @@ def _explained(outcome: int, start: float, duration: float, level: float, bounds
         )
     if outcome == TOO_OLD:
         return "too-old", f"{_when(start)} is before {_when(bounds.earliest)}; check the device's clock"
+    if start > 100 * bounds.latest:
+        return "future", f"{start:.0f} is far in the future; Unix time must be in seconds, not milliseconds"
+    if start < bounds.latest - 60:
+        return "future", f"a sample of {duration:g} s from {_when(start)} ends in the future; check its duration's unit"
     return "future", f"{_when(start)} is in the future; check the device's clock and time zone, and this machine's"
 
 

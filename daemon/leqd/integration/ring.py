@@ -27,6 +27,7 @@ class Head(NamedTuple):
     accepted: int  # in or out of order
     repeats: int
     arrived: float  # monotonic seconds
+    advanced: float  # when a sample last reached further than all before it
     reached: int  # the time up to which its spans were last to be closed
     closed_to: int  # and up to which they are
 
@@ -74,7 +75,8 @@ class Rings:
             self._slots, self.heads = slots, heads
         head = self.heads[terminal]
         head["end"] = head["gapless_since"] = head["same_since"] = stored_to
-        head["in_use"], head["arrived"], head["written"], head["stored"] = True, now, 0, 0
+        head["in_use"], head["written"], head["stored"] = True, 0, 0
+        head["arrived"] = head["advanced"] = now
 
     def push(self, samples: SampleArray, journal_entry: int, now: float) -> None:
         """Take samples of any terminals, in their order of arrival."""
@@ -168,7 +170,7 @@ def _push(
         slot = slots[terminal, index]
         slot["start"], slot["duration"] = start, end - start
 
-        head["duration"], head["flags"] = sample["duration"], sample["flags"]
+        head["duration"], head["flags"], head["advanced"] = sample["duration"], sample["flags"], now
         if sample["flags"] & OVERLOAD:
             head["overloaded_at"] = end
         head["written"] += 1

@@ -3,8 +3,6 @@
 from collections import Counter
 from collections.abc import Callable
 
-import numpy as np
-
 from leqd.config.schema import Config, name_problem
 from leqd.integration.records import Terminal
 from leqd.ledger.sites import enrol
@@ -21,7 +19,7 @@ class Roster:
         self._db, self._config, self._open_ring = db, config, open_ring
         self.members: dict[str, Terminal] = {}  # replaced, never changed, so that other threads may read it
         self.numbers: dict[Origin, int] = {}
-        self.calibrations = np.zeros(0)  # by terminal number
+        self.calibrations = {name: entry.calibration for name, entry in config.terminals.items()}
         self._sizes: Counter[str] = Counter()
         self._add([t for t in terminals.every(db) if config.entry_for(t.name, t.entry) == t.entry])
 
@@ -51,11 +49,8 @@ class Roster:
             self._add(joined)
 
     def _add(self, joined: list[Terminal]) -> None:
-        size = max((terminal.number + 1 for terminal in joined), default=0)
-        self.calibrations = np.pad(self.calibrations, (0, max(size - len(self.calibrations), 0)))
         for terminal in joined:
             self._open_ring(terminal.number)
             self.numbers[Origin(terminal.entry, terminal.name)] = terminal.number
-            self.calibrations[terminal.number] = self._config.terminals[terminal.entry].calibration
             self._sizes[terminal.entry] += 1
         self.members = self.members | {terminal.name: terminal for terminal in joined}

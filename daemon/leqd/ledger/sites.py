@@ -5,6 +5,7 @@ import logging
 from leqd.config.schema import Config
 from leqd.integration.calendar import Range
 from leqd.integration.records import SPANS, Terminal
+from leqd.integration.site import Site
 from leqd.ledger.appraise import ESTIMATES
 from leqd.ledger.entry import mark_changed
 from leqd.store import periods, records, sound, stale, terminals
@@ -37,10 +38,17 @@ def adopt(db: Database, config: Config) -> None:
     if measured := [terminal for terminal, _ in changed if terminal.closed_to]:
         more = f" and {len(measured) - 1} more" if len(measured) > 1 else ""
         log.info("the settings of %s%s have changed, so the records are computed anew", measured[0].name, more)
-        if config.influxdb and any(
-            (t.site.timezone, t.site.periods) != (config.zone.key, config.periods) for t in measured
-        ):
-            log.warning("periods or time zone have changed: drop the old points in InfluxDB, then run `leqd rebuild`")
+        if config.influxdb and any(t.closed_to and _orphans(t.site, config.sites[entry]) for t, entry in changed):
+            log.warning("InfluxDB holds points that the new settings do not replace: drop them, and run `leqd rebuild`")
+
+
+def _orphans(old: Site, new: Site) -> bool:
+    """Whether some spans, or some rows of windows, budgets or estimators, exist no longer."""
+    return (
+        old.calendar is not new.calendar
+        or old.has_windows > new.has_windows
+        or not (old.residual.keys() <= new.residual.keys() and set(old.estimators) <= set(new.estimators))
+    )
 
 
 def enrol(db: Database, config: Config, name: str, entry: str) -> Terminal:

@@ -16,7 +16,7 @@ from leqd.outputs.health import Health
 from leqd_drivers.samples import Flag
 
 VERSION = version("leqd")
-STORE = "store"  # the name under which the store's problems are reported
+STORE = "the store"  # the name under which its problems are reported; a terminal may well be named "store"
 _STALLED_AFTER = 45.0
 
 State = Literal["ok", "waiting", "silent", "stuck", "overloaded", "archive"]
@@ -92,7 +92,7 @@ class Live:
         state: State
         if self.config.terminals[terminal.entry].device.driver == "file":
             state = "archive"
-        elif self.clock.monotonic() - head.arrived > patience:
+        elif self.clock.monotonic() - head.advanced > patience:
             state = "silent"
         elif not seen:
             state = "waiting"

@@ -2,6 +2,7 @@
 
 import threading
 import time
+from collections.abc import Callable
 
 from leqd.outputs.health import Health
 from leqd_drivers.samples import Refusal
@@ -14,8 +15,8 @@ MOST_WAITING = 50_000
 
 
 class Inbox:
-    def __init__(self, health: Health) -> None:
-        self.refuse, self.link = health.refuse, health.link
+    def __init__(self, health: Health, plausible: Callable[[str], tuple[float, float]]) -> None:
+        self.refuse, self.link, self.plausible = health.refuse, health.link, plausible
         self._changed = threading.Condition()
         self._waiting: list[Delivery] = []
         self._due = float("inf")

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from leqd.integration.admission import admit
 from leqd.integration.bounds import FUTURE, Bounds, refusals, wind_refusal
+from leqd.integration.sample import SampleArray
 from leqd.ledger.entry import enter_wind
 from leqd.outputs.live import Live
 from leqd.store import journal
@@ -18,6 +19,8 @@ from leqd_drivers.source import Delivery, Origin
 
 _MOST_HELD = 1_000_000  # samples; a delivery counts as 30 more
 _NOBODY = -1
+
+_Refusals = list[tuple[str, Refusal]]
 
 
 class Intake:
@@ -31,13 +34,10 @@ class Intake:
         live = self._live
         bounds = live.config.live_bounds(live.clock.wall())
         batch = _joined(deliveries)
-        numbers = self._numbers(batch.origins)[batch.origin]
-        strangers = batch.origin[numbers == _NOBODY]
-        if len(strangers):
-            batch, numbers = _rows(batch, numbers != _NOBODY), numbers[numbers != _NOBODY]
-        samples, outcomes = admit(batch.samples, numbers, live.roster.calibrations, bounds)
+        calibrations = np.array([live.roster.calibrations.get(origin.entry, 0.0) for origin in batch.origins])
+        samples, outcomes = admit(batch.samples, batch.origin, calibrations, bounds)
+        samples, refused = self._numbered(samples, batch.origins)
 
-        refused: list[tuple[str, Refusal]] = []
         winds: defaultdict[str, list[Wind]] = defaultdict(list)
         for name, wind in batch.wind:
             if refusal := wind_refusal(wind, bounds):
@@ -56,10 +56,8 @@ class Intake:
             if delivery.committed:
                 delivery.committed()
 
-        if len(strangers):
-            refused += self._turned_away(batch.origins, strangers)
-        if len(samples) < len(outcomes):
-            refused += _refused(batch, outcomes, bounds)
+        if outcomes.any():
+            refused += [self._charged(origin, refusal) for origin, refusal in _refused(batch, outcomes, bounds)]
             self._hold(_rows(batch, outcomes == FUTURE))
         for name, refusal in refused:
             live.health.refuse(name, refusal)
@@ -75,19 +73,24 @@ class Intake:
         self._held_size = 0
         return [delivery for delivery in found if len(delivery.origin)]
 
-    def _numbers(self, origins: Sequence[Origin]) -> NDArray[np.int32]:
-        roster = self._live.roster
-        if newcomers := [origin for origin in origins if origin not in roster.numbers]:
-            roster.admit(newcomers)
-        return np.array([roster.numbers.get(origin, _NOBODY) for origin in origins], np.int32)
-
-    def _turned_away(self, origins: Sequence[Origin], strangers: NDArray[np.int32]) -> list[tuple[str, Refusal]]:
-        """Counted under the fleet, since the senders' names are without number."""
-        return [
-            (origins[index].entry, refusal._replace(amount=int(count)))
-            for index, count in zip(*np.unique(strangers, return_counts=True), strict=True)
-            if (refusal := self._live.roster.refusal(origins[index]))
+    def _numbered(self, samples: SampleArray, origins: Sequence[Origin]) -> tuple[SampleArray, _Refusals]:
+        """Turn indices of origins into terminal numbers. A newcomer joins its fleet with its first good sample."""
+        roster, counts = self._live.roster, np.bincount(samples["terminal"], minlength=len(origins)).tolist()
+        newcomers = [(each, n) for each, n in zip(origins, counts, strict=True) if n and each not in roster.numbers]
+        roster.admit([origin for origin, _ in newcomers])
+        samples["terminal"] = np.array([roster.numbers.get(each, _NOBODY) for each in origins])[samples["terminal"]]
+        turned_away = [
+            (origin.entry, refusal._replace(amount=count))
+            for origin, count in newcomers
+            if origin not in roster.numbers and (refusal := roster.refusal(origin))
         ]
+        return samples[samples["terminal"] != _NOBODY] if newcomers else samples, turned_away
+
+    def _charged(self, origin: Origin, refusal: Refusal) -> tuple[str, Refusal]:
+        """A stranger's refusals count under the fleet, since strangers' names are without number."""
+        if origin in self._live.roster.numbers:
+            return origin.name, refusal
+        return origin.entry, refusal._replace(explanation=f"from {origin.name[:60]!r}, {refusal.explanation}")
 
     def _hold(self, future: Delivery) -> None:
         if len(future.origin):
@@ -115,11 +118,11 @@ def _rows(batch: Delivery, chosen: NDArray[np.bool_]) -> Delivery:
     return Delivery(batch.origins, batch.origin[chosen], batch.samples.rows(chosen), batch.wind)
 
 
-def _refused(batch: Delivery, outcomes: NDArray[np.uint8], bounds: Bounds) -> list[tuple[str, Refusal]]:
+def _refused(batch: Delivery, outcomes: NDArray[np.uint8], bounds: Bounds) -> list[tuple[Origin, Refusal]]:
     bad = np.flatnonzero(outcomes)
     bad = bad[np.argsort(batch.origin[bad], kind="stable")]
     return [
-        (batch.origins[batch.origin[rows[0]]].name, refusal)
+        (batch.origins[batch.origin[rows[0]]], refusal)
         for rows in np.split(bad, np.flatnonzero(np.diff(batch.origin[bad])) + 1)
         for refusal in refusals(batch.samples.rows(rows), outcomes[rows], bounds)
     ]

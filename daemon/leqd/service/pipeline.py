@@ -33,7 +33,7 @@ class Pipeline:
     def __init__(self, db: Database, config: Config, clock: Clock) -> None:
         self._db, self._clock = db, clock
         health = Health()
-        self.inbox = Inbox(health)
+        self.inbox = Inbox(health, lambda name: self.live.config.plausible_for(name))
         adopt(db, config)
         self._buffer = Buffer(db, clock, config.input)
         arrivals: list[SampleArray] = []

@@ -24,6 +24,7 @@ class State(NamedTuple):
     firing: Payload | None = None
     told: tuple[str, ...] = ()  # the hooks that it was sent to, which also get its end
     quiet_until: int = 0
+    told_to: int = 0  # sound up to this time has been reported, however often it comes again
 
 
 class Letter(NamedTuple):
@@ -48,29 +49,29 @@ def recent(db: Database, terminal: str | None, limit: int) -> list[Payload]:
 
 def states(db: Database) -> dict[Key, State]:
     return {
-        Key(*key): State(body and _decode(body), tuple(msgspec.json.decode(told)), quiet_until)
-        for *key, body, told, quiet_until in db.execute("SELECT * FROM alerts")
+        Key(*key): State(body and _decode(body), tuple(msgspec.json.decode(told)), quiet_until, told_to)
+        for *key, body, told, quiet_until, told_to in db.execute("SELECT * FROM alerts")
     }
 
 
 def announce(db: Database, key: Key, state: State, payload: Payload, hooks: Collection[str], now: int) -> None:
     """Change an alert's state, and queue the news for these hooks."""
     body, told, series = map(_json, (payload, state.told, key[:2]))
-    row = (*key, state.firing and body, told, state.quiet_until)
-    db.execute("INSERT OR REPLACE INTO alerts VALUES (?, ?, ?, ?, ?, ?)", row)
+    row = (*key, state.firing and body, told, state.quiet_until, state.told_to)
+    db.execute("INSERT OR REPLACE INTO alerts VALUES (?, ?, ?, ?, ?, ?, ?)", row)
     number = db.execute("INSERT INTO alert_history VALUES (NULL, ?, ?)", (key.terminal, body)).lastrowid or 0
     db.execute("DELETE FROM alert_history WHERE number <= ?", (number - HISTORY,))
     db.executemany("INSERT INTO alert_outbox VALUES (?, ?, ?, ?, ?)", [(h, number, series, now, body) for h in hooks])
 
 
-def forget_before(db: Database, now: int, periods_before: int) -> None:
+def forget_before(db: Database, now: int, history: int) -> None:
     """A terminal's first heard period stays, since coverage is judged from there on."""
-    db.execute("DELETE FROM alerts WHERE firing IS NULL AND quiet_until <= ?", (now,))
+    db.execute("DELETE FROM alerts WHERE firing IS NULL AND quiet_until <= ? AND told_to < ?", (now, history))
     query = """
         DELETE FROM heard_periods AS h WHERE judged AND start < ?
         AND start > (SELECT min(start) FROM heard_periods WHERE terminal = h.terminal)
     """
-    db.execute(query, (periods_before,))
+    db.execute(query, (history,))
 
 
 def unjudged(db: Database) -> list[tuple[int, int]]:

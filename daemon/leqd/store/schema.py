@@ -110,6 +110,7 @@ MIGRATIONS = [
         firing TEXT,                            -- JSON: the payload, until it resolves
         told TEXT NOT NULL,                     -- JSON: the hooks that it was sent to
         quiet_until INTEGER NOT NULL,
+        told_to INTEGER NOT NULL,               -- sound up to this time has been reported
         UNIQUE (terminal, kind, subject)
     );
     CREATE TABLE alert_history (

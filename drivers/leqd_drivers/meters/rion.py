@@ -50,7 +50,7 @@ class Rion(SerialDriver, frozen=True, kw_only=True):
 
     def read(self, port: Port) -> Iterator[Output]:
         port.write(STOP_STREAM)  # one may be left over from a run that was killed
-        port.pause(0.2)
+        port.pause(0.6)  # with the pause after a failure, the second that an NL-43 needs between commands
         port.discard()
         port.write(b"DRD?\r\n")
         decoder = Decoder()

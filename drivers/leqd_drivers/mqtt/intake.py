@@ -86,7 +86,8 @@ class Intake:
             origin = self._fleet_member(origin.entry, levels[name_level])
         start = reading.start
         if start is None:
-            start = self._rhythm_of(origin).start_of(reading.interval * len(reading.levels), arrival.as_stamp())
+            duration = reading.interval * len(reading.levels)
+            start = self._rhythm_of(origin).start_of(duration, arrival.as_stamp(), list(reading.levels))
         self._batch.add(origin, start, reading.interval, reading.levels, flags)
 
     def _too_many_samples(self) -> Refused:

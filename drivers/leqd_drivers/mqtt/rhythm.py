@@ -13,15 +13,18 @@ class Rhythm:
 
     def __init__(self) -> None:
         self._end = self._arrival = float("-inf")
+        self._levels: object = None
 
-    def start_of(self, duration: float, arrival: float) -> float:
+    def start_of(self, duration: float, arrival: float, levels: object) -> float:
         tolerance = max(duration / 2, _JITTER)
         lateness = arrival - (self._end + duration)
         if lateness > tolerance or arrival < self._arrival:  # after a gap, or the clock was set back
             start = arrival - duration
+        elif duration > _JITTER and lateness < -max(duration / 20, 1) and levels == self._levels:
+            raise Refused("early", "a level came again before the next was due, as when a device reconnects")
         elif lateness >= -tolerance:
             start = self._end
         else:
             raise Refused("early", "levels come faster than they can be measured; check `interval` if that goes on")
-        self._end, self._arrival = start + duration, arrival
+        self._end, self._arrival, self._levels = start + duration, arrival, levels
         return start

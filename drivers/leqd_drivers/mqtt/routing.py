@@ -11,7 +11,7 @@ from leqd_drivers.mqtt.payloads.reading import Format, Reader
 from leqd_drivers.mqtt.payloads.sound import sound_decoder
 from leqd_drivers.mqtt.payloads.wind import WindReader
 from leqd_drivers.mqtt.settings import SoundSettings, WindSettings
-from leqd_drivers.mqtt.topics import MAX_TOPIC_BYTES, TERMINAL, Filters, filter_of, without_covered
+from leqd_drivers.mqtt.topics import MAX_TOPIC_BYTES, TERMINAL, Filters, filter_of, overlap, without_covered
 from leqd_drivers.samples import Flag
 from leqd_drivers.source import Origin
 
@@ -96,6 +96,7 @@ class Router:
             topic = filter_of(settings.topic)
             qos[topic] = max(qos.get(topic, 0), 0 if settings.stamped_on_arrival else 1)
         self.subscriptions = without_covered(qos)
+        _refuse_copies([filter_of(each.topic) for each in entries if each.stamped_on_arrival], self.subscriptions)
 
     def route(self, topic: bytes) -> Route:
         return self._cached_route(topic) if len(topic) <= MAX_TOPIC_BYTES else Route([], [])
@@ -104,6 +105,17 @@ class Router:
         text = topic.decode(errors="replace")
         audiences = [each for table in self._tables for each in table.audiences(text)]
         return Route(sorted(audiences, key=lambda each: not each.exact), text.split("/"))
+
+
+def _refuse_copies(untimed: list[str], subscriptions: Mapping[str, int]) -> None:
+    """A broker may send a copy for each subscription, and without a time it cannot be told from the next level."""
+    patterns = [each for each in subscriptions if "+" in each or "#" in each]
+    for topic in untimed:
+        if len(found := [pattern for pattern in patterns if overlap(topic, pattern)]) > 1:
+            raise InputError(
+                f"the topics {found[0]} and {found[1]} partly overlap, so messages without a time would count twice; "
+                "make one `topic` narrower"
+            )
 
 
 def _refuse_twins(terminals: Mapping[str, SoundSettings]) -> None:

@@ -120,9 +120,7 @@ class _Run:
             self._report(self._twin() or self._trouble(connection.refused_filters, silent))
 
     def _renew_session(self, connection: Connection) -> None:
-        if connection.resumed:
-            connection.unsubscribe(self._note.filters - self._subscriptions.keys())
-        elif self._note.filters and not self._twin():
+        if not connection.resumed and self._note.filters and not self._twin():
             explanation = (
                 f"{self._broker} no longer had our session, so what was published since the last connection is lost; "
                 "turn on its persistence"
@@ -130,6 +128,8 @@ class _Run:
             self._sink.refuse(NAME, Refusal("session", explanation))
         self._note.record(self._note.filters.union(self._subscriptions))
         connection.subscribe(self._subscriptions)
+        if connection.resumed:  # only now, since a topic may have moved from an old filter to a new one
+            connection.unsubscribe(self._note.filters - self._subscriptions.keys())
 
     def _twin(self) -> str | None:
         if self._evictions < _EVICTIONS:

@@ -1,6 +1,7 @@
 """Topic filters, and finding the ones that match a topic without trying each."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import zip_longest
 from typing import NamedTuple
 
 TERMINAL = "{terminal}"
@@ -56,6 +57,16 @@ class Filters:
             candidate = shape.filter_matching(levels)
             if candidate is not None and candidate in self._filters:
                 yield candidate
+
+
+def overlap(one: str, other: str) -> bool:
+    """Whether some topic matches both filters."""
+    for level, other_level in zip_longest(one.split("/"), other.split("/")):
+        if "#" in (level, other_level):
+            return True
+        if None in (level, other_level) or (level != other_level and "+" not in (level, other_level)):
+            return False
+    return True
 
 
 def without_covered(qos: Mapping[str, int]) -> dict[str, int]:

@@ -45,11 +45,12 @@ def decode(line: str, address: str) -> Output | None:
     if "Sm" not in values:
         return Refusal("no_value", "the station's message lacks the mean speed; enable Sm and Dm in its settings")
     speed, unit = values["Sm"]
-    if unit not in METRES_PER_SECOND:
-        return Refusal("no_value", "the station marks its wind as invalid; check it for ice, dirt or birds")
     direction, degrees = values.get("Dm", (0.0, "#"))
     rain, rain_unit = values.get("Ri", (0.0, "#"))
     raining = rain > 0 and rain_unit != "#"
+    if unit not in METRES_PER_SECOND:
+        invalid = Refusal("no_value", "the station marks its wind as invalid; check it for ice, dirt or birds")
+        return WindReading(None, None, True) if raining else invalid
     return WindReading(speed * METRES_PER_SECOND[unit], direction if degrees == "D" else None, raining)
 
 

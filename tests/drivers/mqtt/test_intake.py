@@ -225,6 +225,21 @@ def test_a_lost_message_leaves_a_gap_a_repeat_is_refused_and_a_stepped_clock_is_
     assert [each[0][0] if each else None for each in rows] == [940, 1000, 1121, None, 1181, 440, 500]
 
 
+def test_a_state_repeated_on_connecting_does_not_displace_the_next():
+    bench = Bench(meter=NUMBER)
+    rows = [
+        bench.send(level, now=NOW + delay).rows for level, delay in (("50", 0), ("50", 35), ("85", 60), ("85", 119))
+    ]
+    assert rows == [[(NOW - 60, 60, 50)], [], [(NOW, 60, 85)], [(NOW + 60, 60, 85)]]
+
+
+def test_patterns_that_would_bring_an_untimed_level_twice_are_refused():
+    untimed = sound("number", "x/+/leq", interval=1)
+    Bench(one=untimed, other=sound(topic="x/+/max"), wider=sound(topic="x/#"), apart=sound(topic="y/+"))
+    with pytest.raises(InputError, match="partly overlap"):
+        Bench(one=untimed, other=sound(topic="x/a/+"))
+
+
 def test_each_terminal_of_a_fleet_has_its_own_rhythm():
     bench = Bench(fleet=sound("number", "{terminal}/leq", interval=60))
     assert bench.send("50", topic="a/leq").rows == bench.send("50", topic="b/leq").rows == [(NOW - 60, 60, 50)]

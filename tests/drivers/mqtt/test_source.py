@@ -74,6 +74,15 @@ def test_a_topic_that_left_the_configuration_is_unsubscribed(mosquitto, running,
     assert not sink.refused
 
 
+def test_new_filters_are_subscribed_before_old_ones_go(tmp_path, running):
+    with Mosquitto(tmp_path / "broker", "log_type all") as mosquitto:
+        for topic in ("nmt/a", "nmt/+"):
+            with running(mosquitto.port, {"a": SoundSettings(topic=topic)}):
+                pass
+    log = mosquitto.log.read_text()
+    assert log.rindex("Received SUBSCRIBE") < log.index("Received UNSUBSCRIBE")
+
+
 def test_a_damaged_session_note_does_no_harm(mosquitto, running, tmp_path):
     (tmp_path / "mqtt-session.json").write_bytes(b"\0\xff{")
     with running(mosquitto.port) as sink:

@@ -22,6 +22,15 @@ def test_silence_fires_once_and_only_samples_resolve_it(station):
     assert road.changes() == ["silent firing"]
 
 
+def test_a_terminal_whose_clock_stands_still_is_silent(station):
+    road = station("06 12:00", input={})
+    for level in range(50, 57):
+        road.send("06 12:00", [level])
+        road.wait(48)
+    (alert,) = road.news()
+    assert alert["kind"] == "silent" and "check its clock" in alert["message"]
+
+
 def test_a_restart_does_not_make_a_slow_terminal_silent(station):
     road = station("06 08:00", input={})
     road.send("06 08:00", [50], dt=3600)

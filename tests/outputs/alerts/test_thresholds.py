@@ -43,6 +43,21 @@ def test_a_window_of_an_hour_reaches_across_a_restart(station):
     assert road.changes() == [ABOVE]
 
 
+@pytest.mark.parametrize("rule", [{"lmax": 90, "window": 2}, {"leq": 70, "window": 2}])
+def test_a_late_event_fires_once_however_often_it_comes(station, rule):
+    road = station("06 12:00", alerts=rules(rule, cooldown=3))
+    road.send("06 12:05", [50] * 20)
+    road.send("06 12:01", [50, 91, 50, 50])
+    assert road.changes() == [ABOVE, BELOW]
+    road.wait(60)
+    road.restart()
+    road.send("06 12:00", [50] * 20)
+    road.send("06 12:01", [50, 91, 50, 50])
+    assert road.changes() == []
+    road.send("06 12:07", [91] * 4)
+    assert road.changes() == [ABOVE]
+
+
 def test_hysteresis_and_cooldown_hold_across_restarts(station):
     road = station("06 12:00", alerts=rules({"leq": 70, "window": 60}, cooldown=600, hysteresis=2))
 

@@ -96,7 +96,7 @@ def test_an_outage_loses_nothing_and_rebuild_works_through_the_daemon(configure,
 
             influx.series("DROP DATABASE noise")
             influx.series("CREATE DATABASE noise")
-            assert "The daemon now sends" in leqd("rebuild", config).stderr
+            assert "records wait for the daemon" in leqd("rebuild", config).stderr
             eventually(lambda: count(influx, "noise_day") == 2 * 3)
             eventually(lambda: count(influx, "noise_hour WHERE time < '2025-07-01'") == 2 * 3 * 24)
 

@@ -54,14 +54,15 @@ class Book:
             payload = payload_of(uuid.uuid4().hex, key, "firing", self._time(), finding)
             self._announce(key, State(payload, told), payload, told)
 
-    def resolve(self, key: Key, finding: Finding, cooldown: float | None = None) -> None:
-        fired, told, _ = self.state(key)
+    def resolve(self, key: Key, finding: Finding, cooldown: float | None = None, told_to: int = 0) -> None:
+        fired, told, *_ = self.state(key)
         if fired:
             settings = self._live.config.alerts
             payload = payload_of(fired["episode"], key, "resolved", self._time(), finding, fired)
             quiet = round(1000 * (settings.cooldown if cooldown is None else cooldown))
             hooks = tuple(hook.label for hook in settings.hooks if hook.label in told)
-            self._announce(key, State(quiet_until=self._live.clock.milliseconds() + quiet), payload, hooks)
+            state = State(quiet_until=self._live.clock.milliseconds() + quiet, told_to=told_to)
+            self._announce(key, state, payload, hooks)
 
     def hear(self, terminal: int, start: int) -> None:
         if start not in self.unjudged[terminal]:
@@ -109,8 +110,13 @@ class Book:
 
     def _tidy(self) -> None:
         self._tidied, now = self._live.clock.monotonic(), self._live.clock.milliseconds()
-        self._states = {key: state for key, state in self._states.items() if state.firing or state.quiet_until > now}
-        self._writes.append(partial(alerts.forget_before, now=now, periods_before=now - 2 * HORIZON))
+        history = now - 2 * HORIZON
+        self._states = {
+            key: state
+            for key, state in self._states.items()
+            if state.firing or state.quiet_until > now or state.told_to >= history
+        }
+        self._writes.append(partial(alerts.forget_before, now=now, history=history))
 
     def _drop_former_hooks(self, db: Database) -> None:
         if dropped := alerts.keep_hooks(db, [hook.label for hook in self._live.config.alerts.hooks]):
@@ -134,9 +140,13 @@ class Alert:
     def may_fire(self) -> bool:
         return self._book.may_fire(self._key)
 
+    @property
+    def told_to(self) -> int:
+        return self._book.state(self._key).told_to
+
     def fire(self, finding: Finding) -> None:
         self._book.fire(self._key, self._terminal, finding)
 
-    def resolve(self, finding: Finding, cooldown: float | None = None) -> None:
+    def resolve(self, finding: Finding, cooldown: float | None = None, told_to: int = 0) -> None:
         """`cooldown`, in seconds, replaces the configured one."""
-        self._book.resolve(self._key, finding, cooldown)
+        self._book.resolve(self._key, finding, cooldown, told_to)

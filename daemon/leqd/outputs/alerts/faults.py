@@ -37,9 +37,10 @@ class Faults:
             return
         head, fields = self._live.rings.head(terminal.number), {"level": status.level}
         if status.state == "silent":
-            quiet = self._live.clock.monotonic() - head.arrived
+            quiet = self._live.clock.monotonic() - head.advanced
             if silent.may_fire and (head.written or quiet > 3 * self._stored_interval(terminal, head.end)):
-                cause = status.problem or status.last_refusal
+                repeating = head.arrived > head.advanced and "it sends only times that are past; check its clock"
+                cause = status.problem or repeating or status.last_refusal
                 remark = f" ({' '.join(cause[:300].split())})" if cause else ""
                 silent.fire(Finding(f"no sample has come for {duration(quiet)}{remark}."))
             return

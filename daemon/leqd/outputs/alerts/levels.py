@@ -63,19 +63,22 @@ class Levels:
 
         numbers, starts, ends = samples["terminal"], samples["start"], samples["start"] + samples["duration"]
         power, extent = energies(samples) / 1000, Range(max(int(starts.min()), oldest), int(ends.max()))
+        earliest = np.full(size, NEVER)
+        np.minimum.at(earliest, numbers, starts)
+        # The slack is that of the newest window, and says nothing of those into which a late sample falls.
+        late = (self._live.rings.heads["beside"] > 0) & bool(config.alerts.thresholds)
         for period in periods_in(calendar_for(config.zone.key, config.periods), extent):
             inside = np.maximum(np.minimum(ends, period.range.end) - np.maximum(starts, period.range.start), 0)
             exposure = np.bincount(numbers, power * inside, size)
             slack = self._limit_slack.setdefault(period.range.start, np.zeros(size))
             slack -= exposure
             self._threshold_slack["exposure"] -= exposure
-            due = (exposure > 0) & ((slack <= 0) | (self._threshold_slack["exposure"] <= 0))
+            due = (exposure > 0) & (late | (slack <= 0) | (self._threshold_slack["exposure"] <= 0))
             due[numbers[(inside > 0) & (samples["level"] > self._threshold_slack["level"][numbers] * PER_DECIBEL)]] = 1
             for number in np.flatnonzero(due).tolist():
                 self._book.hear(number, period.range.start)
                 self._urgent[number] = None
-                if number not in self._slid_to:
-                    self._slid_to[number] = int(starts[numbers == number].min())
+                self._slid_to[number] = min(self._slid_to.get(number, NEVER), int(earliest[number]))
 
     def work(self, enough: Callable[[], bool]) -> bool:
         """Returns whether an urgent review is left."""

@@ -41,7 +41,8 @@ class Standing:
             return math.inf
         if self._lost.firing:
             sentence = f"{subject} is no longer lost, since time was excluded or a setting changed."
-            self._lost.resolve(Finding(sentence, self._fields), cooldown=0)
+            # The open quarter-hour's mean wind can cross its limit again and again.
+            self._lost.resolve(Finding(sentence, self._fields), cooldown=None if self._site.excludes_weather else 0)
 
         seconds = self._measured / 1000
         level = level_of(self._exposure / seconds) if seconds else -math.inf

@@ -35,10 +35,10 @@ def judge_thresholds(book: Book, sound: Sound, settings: Alerts, since: int) -> 
     samples = sound.samples(min(since, now) - round(1000 * max(rule.window for rule in rules)))
     for rule in rules:
         alert, windows = book.alert(terminal, "threshold", rule.label), _Windows(rule, terminal.site, samples)
-        if alert.may_fire and (end := windows.first_above(since)):
+        if alert.may_fire and (end := windows.first_above(max(since, alert.told_to))):
             alert.fire(windows.finding(end, "above"))
         if alert.firing and windows.level(now) <= rule.level - settings.hysteresis:
-            alert.resolve(windows.finding(now, "back below"))
+            alert.resolve(windows.finding(now, "back below"), told_to=sound.head.end)
         if alert.may_fire and rule.holds_in(terminal.site.calendar.period_at(sound.head.end - 1)):
             slack = Slack(*map(min, slack, windows.slack(sound.head.end)))
     return slack

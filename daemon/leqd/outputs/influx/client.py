@@ -108,6 +108,8 @@ class Client:
             return Unavailable(
                 f"the login is refused or may not write ({status}); check `token`, or `username` and `password`"
             )
+        if "retention policy not found" in text:
+            return Unavailable(f"it has no retention policy for {settings.bucket!r}; create it, or check `bucket`")
         if status == 404:
             return Unavailable(
                 f"{settings.url} has no bucket {settings.bucket!r}; create it, or check `bucket`, `org` and `url`"

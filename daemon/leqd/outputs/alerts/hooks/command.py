@@ -18,7 +18,8 @@ def send(attempt: Attempt) -> None:
         if shutil.which(arguments[0]) is None:
             raise Undelivered(f"the program is not found; {_REMEDY}")
     elif status := run(arguments, attempt.body + b"\n", attempt):
-        raise Declined(f"the command ended with status {status}; `leqd test-alert` shows its messages")
+        remedy = "" if attempt.shows_errors else "; `leqd test-alert` shows its messages"
+        raise Declined(f"the command ended with status {status}{remedy}")
 
 
 def run(arguments: Sequence[str], given: bytes, attempt: Attempt) -> int:
