@@ -32,7 +32,7 @@ def timed(*command):
                 peak = megabytes(process.pid)  # wait4() would also count the parent's size at the fork
             except (OSError, StopIteration):
                 break
-            time.sleep(0.01)
+            reader.join(0.1)
         reader.join()
     assert process.returncode == 0, command
     return time.perf_counter() - started, peak, output[0]

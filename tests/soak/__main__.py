@@ -1,3 +1,6 @@
+import logging
+
 from support.parts import run_parts
 
+logging.getLogger("leqd.alerts").disabled = True  # the gaps are on purpose
 run_parts("soak", ("outages", "year"))
