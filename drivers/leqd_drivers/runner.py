@@ -19,6 +19,7 @@ _RETRY = 1.0  # s
 _FASTEST_WIND = 120.0  # m/s, above the strongest gust on record
 _LARGEST_LEVEL = 1000.0  # dB either side of 0. Beyond it lie markers and overflow.
 
+_NO_WIND = Refusal("no_value", "the station gives rain but no valid wind; check it for ice, dirt or birds")
 _LATE = Refusal("late", "a reading came after too long a pause; if that is the device's pace, raise `interval`")
 
 
@@ -46,6 +47,8 @@ class Feed:
             case Leq() as leq:
                 self._deliver(self._chain.add(leq, now))
             case WindReading(speed, direction, raining):
+                if speed is None:
+                    self._sink.refuse(self._name, _NO_WIND)
                 bearing = None if direction is None else direction % 360
                 wind = Wind(now, patience(self._interval), speed, bearing, raining)
                 self._sink.deliver(Delivery(wind=[(self._name, wind)]))

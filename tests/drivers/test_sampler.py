@@ -64,6 +64,12 @@ def test_an_implausible_reading_is_refused_before_it_can_hide_in_an_average(benc
     assert [refusal.cause for refusal in bench.sink.refusals["meter"]] == ["level"]
 
 
+def test_rain_without_wind_is_kept_and_the_missing_wind_is_counted(bench):
+    bench.at(0, WindReading(None, None, True))
+    assert [wind[2:] for wind in bench.sink.wind["meter"]] == [(None, None, True)]
+    assert [refusal.cause for refusal in bench.sink.refusals["meter"]] == ["no_value"]
+
+
 def test_a_pause_is_not_filled_and_is_explained(bench):
     for now in (0, 0.5, 1, 9, 9.5):
         bench.at(now, Reading(60.0, integrated=True))

@@ -52,7 +52,9 @@ def _cell(key: str, value: object) -> str:
 
 def _longterm(record: Record, *, with_budget: bool) -> None:
     click.echo(f"{record['terminal']}, {record['start']} to {record['end']}")
-    click.echo(f"LAeq {figure(record['laeq'])} dB as measured, over {record['coverage']:.1%} of that time\n")
+    if record["laeq"] is not None:
+        click.echo(f"LAeq {figure(record['laeq'])} dB as measured, over {record['coverage']:.1%} of that time")
+    click.echo()
     names = indicators_in(record)
     limited = any(record[f"{name}_limit"] is not None for name in names)
     rows = [["", "dB", f"± U (k = {record['coverage_factor']:g})", "u", "u sampling", *["limit", "verdict"] * limited]]

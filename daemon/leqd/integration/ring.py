@@ -27,7 +27,7 @@ class Head(NamedTuple):
     accepted: int  # in or out of order
     repeats: int
     arrived: float  # monotonic seconds
-    advanced: float  # when a sample last reached further than all before it
+    advanced: float  # when a sample last came that was no repeat
     reached: int  # the time up to which its spans were last to be closed
     closed_to: int  # and up to which they are
 
@@ -109,6 +109,8 @@ class Rings:
         late = sum(int(np.count_nonzero(part["flags"] < CONTINUED)) for part in self._late.pop(terminal, ()))
         in_order = int(head["written"] - head["stored"]) + sum(map(len, self._pushed_out.pop(terminal, ())))
         new = min(max(counted - in_order, 0), late)
+        if new:
+            head["advanced"] = head["arrived"]
         head["accepted"] += new
         head["repeats"] += late - new
         head["stored"], head["exposure"], head["measured"], head["beside"] = head["written"], 0.0, 0, 0

@@ -61,8 +61,9 @@ def notes_on(record: Record) -> list[str]:
     known = [row for row in record["windows"] if record[f"l{row['period']}"] is not None]
     if empty := [f"{row['period']} {row['window']}" for row in known if not row["n"]]:
         notes.append(f"These windows have a share but no data, so the others stand in for them: {', '.join(empty)}.")
-    if hours := record["excluded_seconds"] / 3600:
-        notes.append(f"{hours:.2f} h of measurements are excluded.")
+    if seconds := record["excluded_seconds"]:
+        amount = f"{seconds:g} s" if seconds < 360 else f"{seconds / 3600:.2f} h"
+        notes.append(f"{amount} of measurements are excluded.")
     return notes
 
 

@@ -23,7 +23,8 @@ _ORDERS = {"dmy": "day first", "mdy": "month first"}
 class Intervals:
     timing: Timing
     pace: Pace
-    zone: tzinfo | None
+    site_zone: tzinfo | None
+    stated_zone: tzinfo | None  # by the file, which then decides
     skipped: Skipped
     on_change: bool
     used: int = 0
@@ -32,6 +33,10 @@ class Intervals:
     any_local: bool = False
     _span: list[float] = field(default_factory=lambda: [np.inf, -np.inf])
     _lengths: list[float] = field(default_factory=lambda: [np.inf, -np.inf])
+
+    @property
+    def zone(self) -> tzinfo | None:
+        return self.stated_zone or self.site_zone
 
     def of(self, rows: Rows) -> Rows:
         rows = self._in_utc(rows)
@@ -147,8 +152,8 @@ class Intervals:
         yield f"stamps at the {timing.stamps}"
         if timing.clock.form is Form.TEXT and timing.order in _ORDERS:
             yield _ORDERS[timing.order]
-        if not self.any_local:
-            yield "zone from the file"
+        if not self.any_local or self.stated_zone:
+            yield "zone from the file" + " (periods in UTC; --timezone sets the site's)" * (self.site_zone is None)
         else:
             yield f"zone {self.zone}" if self.zone else "zone UTC assumed (--timezone sets it)"
         first, last = (zones.local_time(instant, self.zone).date() for instant in self._span)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
+from functools import partial
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -26,8 +27,9 @@ _FLAG_COLUMNS = {
 _UNIT_CELL = re.compile(r"db ?\(?([acz])\)?$", re.IGNORECASE)
 _WEIGHTING_COLUMN = names.any_of(r"weight\w* unit \w*bewertung")
 _TITLE_WEIGHTING = re.compile(r"(?:weight\w*|bewertung|ponderation|unit)(?: main)? (?:db ?)?([acz])\b")
-_STATUS_COLUMN = names.any_of(r"\w*type status state event mode markers? comments? notes? remarks?")
-_NO_SOUND = re.compile(r"[ck]alibr(ation|ating|ierung|acion)( change| check)?|cal|etalonnage|invalid|ungultig")
+_STATUS_COLUMN = names.any_of(r"\w*type status state flags? event mode markers? comments? notes? remarks?")
+_CALIBRATION = re.compile(r"[ck]alibr(ation|ating|ierung|acion)( change| check)?|cal|etalonnage")
+_NO_MEASUREMENT = re.compile(f"{_CALIBRATION.pattern}|invalid|ungultig")
 _TITLE_TIME_WEIGHTING = names.any_of("fast slow")
 
 
@@ -62,7 +64,7 @@ def _content(layout: Layout, timing: Timing, options: FileOptions) -> tuple[Cont
     kind = quantity(column)
     title = " ".join(names.words(" ".join(row)) for row in layout.title)
     fields = {"value": Field(column)}
-    unfit = {}
+    unfit = dict(_marks(layout, free))
     warnings = []
 
     weighting = _weighting_column(free, column)
@@ -76,8 +78,6 @@ def _content(layout: Layout, timing: Timing, options: FileOptions) -> tuple[Cont
         warnings.append(problem)
     elif weighting:
         unfit["not A-weighted"] = Field(weighting, lambda cells: arrays.translated(cells, _is_other_weighting))
-    if status := _status_column(free):
-        unfit["marked as calibration or invalid"] = Field(status, lambda cells: arrays.translated(cells, _is_no_sound))
     if other := f"column {column}" if kind is Quantity.OTHER_LEVEL else _other_series(free, kind, options.series):
         warnings.append(f"by its name, {other} is not the A-weighted Leq of each interval, but it is used as that")
     elif _is_cumulative(layout, column):
@@ -172,14 +172,22 @@ def _other_series(free: list[Column], kind: Quantity, series: str | None) -> str
     return f"series {found[0]!r}" if found and kind >= Quantity.VALUE else None
 
 
-def _status_column(free: list[Column]) -> Column | None:
-    texts = [column for column in free if not column.numbers]
-    marking = [column for column in texts if any(map(_is_no_sound, set(column.cells)))]
-    return next(iter(marking or [column for column in texts if _STATUS_COLUMN.search(column.words)]), None)
+def _marks(layout: Layout, free: list[Column]) -> Iterator[tuple[str, Field]]:
+    """Columns of text that can say that a row is no measurement."""
+    for column in free:
+        pattern = _NO_MEASUREMENT if column.words in ("status", "state", "flag") else _CALIBRATION
+        marked = partial(_is_marked, pattern)
+        if 2 * len(column.numbers) <= len(layout.rows) and (
+            _STATUS_COLUMN.search(column.words) or any(map(marked, set(column.cells)))
+        ):
+            yield (
+                f"marked as no measurement in column {column}",
+                Field(column, partial(arrays.translated, meaning=marked)),
+            )
 
 
-def _is_no_sound(cell: str) -> bool:
-    return bool(_NO_SOUND.fullmatch(plain(cell)))
+def _is_marked(pattern: re.Pattern[str], cell: str) -> bool:
+    return bool(pattern.fullmatch(plain(cell)))
 
 
 def _weighting_column(free: list[Column], level: Column) -> Column | None:

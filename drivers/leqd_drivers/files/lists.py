@@ -13,9 +13,11 @@ from leqd_drivers.files.names import Quantity
 from leqd_drivers.files.text import Text, display_name, opened, reading
 
 _ONE_COLUMN = "\x1f"  # a separator that no line has
-_SUMMARY = names.any_of(
-    r"totals? sum(me|mary)? ((log|energ|arithm)\w*_)?(mean|average|avg) median std\w* count overall (max|min)(imum)?$ "
-    r"gesamt\w* mittel(wert)? moyenne"
+_TOTAL = names.any_of(r"(grand_)?totals? ((log|energ|arithm)\w*_)?(mean|average|avg) moyenne mittel(werte?|ungspegel)?")
+# These could also be a row's own label, so they count only in its first cell, and only once.
+_STATISTIC = re.compile(
+    r"(sum(me|mary|menpegel)?|gesamt(pegel|wert|ergebnis)?|overall|median|std\w*|sd|standard \w+|count|n|(max|min)(imum)?|la?eq)"
+    r"( db ?a?| level| la?eq|[ \d.]+)*"
 )
 _COMMENT = re.compile(r"(^|\s)#(\s.*)?$|^#(?![A-Z/0]+[!?]?$).*")
 _FAULTY = re.compile(r"(about|approx\.?|ca\.?|[<>~])? ?\d[\w.,]{1,5}|nan|inf|n/?a|-|#.+", re.IGNORECASE)
@@ -42,7 +44,8 @@ def read(path: str, say: Callable[[str], None], wanted: str | None) -> list[floa
         if not levels:
             raise InputError(f"there are no levels in {source}.")
     lines = f" (line{'s' * (len(skipped) > 1)} {listed(skipped)})" if skipped else ""
-    say(f"{display_name(path)}: {source}, {len(levels)} levels used, {len(skipped)} skipped{lines}")
+    used = f"{len(levels)} level{'s' * (len(levels) > 1)} used"
+    say(f"{display_name(path)}: {source}, {used}, {len(skipped)} skipped{lines}")
     return levels
 
 
@@ -107,13 +110,15 @@ def _holds_levels(column: Column) -> bool:
 def _cells(layout: Layout, column: Column) -> tuple[list[tuple[int, str]], list[int]]:
     """The cells that should be levels with their line numbers, and the lines that have none."""
     lines = b"".join(layout.text.blocks()).splitlines()
+    rows = [split(_COMMENT.sub("", text.decode(errors="replace")), layout.separator) for text in lines]
+    labels = Counter(row[0] for row in rows[layout.first_row :])
     cells, skipped = [], []
-    for line, text in enumerate(lines[layout.first_row :], layout.first_row + 1):
-        row = split(_COMMENT.sub("", text.decode(errors="replace")), layout.separator)
+    for line, row in enumerate(rows[layout.first_row :], layout.first_row + 1):
         cell = row[column.index] if column.index < len(row) else ""
         if not any(row):
             continue
-        if is_marker(cell) or any(_SUMMARY.match(names.words(other)) for other in row):
+        is_statistic = labels[row[0]] == 1 and _STATISTIC.fullmatch(names.words(row[0]))
+        if is_marker(cell) or is_statistic or any(_TOTAL.match(names.words(other)) for other in row):
             skipped.append(line)
         else:
             cells.append((line, cell))

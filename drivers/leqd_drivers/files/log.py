@@ -56,7 +56,7 @@ class Log:
             if content.weather and not on_change:
                 pace = replace(pace, reach=pace.step)
             zone, zone_remark = zone_in(layout)
-            intervals = Intervals(timing, pace, zone or self.zone, scan.skipped, on_change)
+            intervals = Intervals(timing, pace, self.zone, zone, scan.skipped, on_change)
             windows = _windows(spool, pace, survey.newest_first)
             for done, rows in _one_ahead((done, intervals.of(rows)) for done, rows in windows):
                 if len(rows["start"]):
@@ -109,7 +109,8 @@ def _check_readable(survey: Survey, skipped: Skipped, content: Content) -> None:
                 f"the first is {skipped.examples[cause]}. Write all rows alike, or export the log again."
             )
     if not survey.rows:
-        raise InputError(f"column {content.fields['value'].column} has no values. Choose another with --column.")
+        why = f" ({skipped})" if skipped.counts else ""
+        raise InputError(f"column {content.fields['value'].column} has no values{why}. Choose another with --column.")
 
 
 def _one_ahead(items: Iterator[T]) -> Iterator[T]:

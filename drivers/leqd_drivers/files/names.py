@@ -37,7 +37,8 @@ _STATISTIC = any_of(
     r"\w*max\w* l\w*min\w* (?<!\d)(?<!\d\s)min(imum)? l\w*m[xn] \w*peak\w* \w*pk "
     r"l_[acz]?_[fs]?_n?_\d+(?![\d.]*\s?(m?s|m|min|h)\b) "
     r"l[acz]?[fs]?e \w*sel l[acz]?i(eq)? \w*ieq l\w*teq l\w*tm\d? impuls\w* ln p\d\d percentile median std\w* "
-    r"l_(den|dn|day|evening|night|d|n) cnel lex lep\w* twa lavg? sub dose limit threshold background residual"
+    r"l_(den|dn|day|evening|night|d|n) cnel lex lep\w* twa lavg? sub dose limit threshold background residual "
+    r"u expanded uncertainty"
 )
 _BAND = re.compile(
     r"hz|\b1/[13]\b|\boct|\bokt|terz|\bband|(?<![\d.])(6\.3|12\.5|31\.5|63|125|250|500|[1248]000|16000|[\d.]+ ?k)"
@@ -124,11 +125,6 @@ def averaging_time(name: str) -> float | None:
     """The milliseconds in a name such as LAeq,15min."""
     found = _AVERAGING_TIME.search(words(name))
     return float(found[1]) * MILLISECONDS[found[2]] if found else None
-
-
-def is_of_measurand(name: str) -> bool:
-    """Whether a name is surely of something else than a time."""
-    return quantity(name) is not Quantity.UNKNOWN and not TIME.search(words(name)) and "duration" not in words(name)
 
 
 def is_of_level(name: str) -> bool:

@@ -29,7 +29,10 @@ def zone_in(layout: Layout) -> tuple[tzinfo | None, str | None]:
 def _statements(layout: Layout) -> Iterator[tuple[str, str]]:
     pairs = [(column.name, column.cells[0]) for column in layout.columns if len(set(column.cells)) == 1]
     for row, below in pairwise([*layout.title, []]):
-        pairs += zip(row, below, strict=False) if len(row) > 2 and all(row) else [(" ".join(row).strip(), "")]
+        is_table = len(row) > 2 and all(row) and not _LABEL.match(" ".join(row))
+        pairs += (
+            zip(row, below, strict=False) if is_table else [(re.sub(r"(?<=\w) \(.*", "", " ".join(row)).strip(), "")]
+        )
     for label, cell in pairs:
         if (found := _LABEL.fullmatch(label)) and (value := found[2] or cell):
             yield found[1], value

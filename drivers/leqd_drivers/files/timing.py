@@ -17,6 +17,7 @@ from leqd_drivers.files.options import DateOrder, FileOptions, Stamps
 
 _DURATION = names.any_of(r"duration \w*dauer duree duracion durata messzeit (meas\w*|integration|run)_time")
 _PERHAPS_DURATION = names.any_of(r"elapsed\w* interval\w* period length dt seconds secs? time")
+_OF_WEATHER = names.any_of(r"\w*sun\w* daylight rain\w* precip\w* \w*regen\w* sonne\w* niederschlag\w*")
 _LENGTH = re.compile(r"\(?(?:(\d+)\s?[d.]\s?(?=\d+:))?(\d+):(\d\d?)(?::(\d\d?(?:[.,]\d+)?))?\)?")
 _PATTERNS: dict[DateOrder, str] = {"dmy": r"dd?\W?mm?\W?yy|tt\Wmm", "mdy": r"mm?\W?dd?\W?yy", "ymd": r"yy\W?mm\W?dd"}
 
@@ -67,16 +68,16 @@ class Calendar:
         if time is None:
             self._date = date[-1] // DAY * DAY
             return date
+        known = _filled(time, np.isnan(time), self._time)
         if not self._dated:
-            known = _filled(time, np.isnan(time), self._time)
             # The autumn change sets the clock back too, by up to an hour.
             days = self._date + DAY * np.cumsum(np.diff(known, prepend=self._time) < -2 * HOUR)
             self._date, self._time = days[-1], known[-1]
             return np.asarray(days + date + time)
         if ditto is not None:
-            midnights = np.cumsum(ditto & (np.diff(time, prepend=self._time) < -2 * HOUR))
+            midnights = np.cumsum(ditto & (np.diff(known, prepend=self._time) < -18 * HOUR))
             date = _filled(date - DAY * midnights, ditto, self._date) + DAY * midnights
-        self._date, self._time = date[-1], time[-1]
+        self._date, self._time = date[-1], known[-1]
         return date + time
 
 
@@ -178,6 +179,7 @@ def _date_order(clock: Clock, layout: Layout) -> DateOrder:
             order: (
                 np.count_nonzero(~np.isnan(values)),
                 order in stated[:1],
+                not (dotted and order == "mdy"),
                 np.count_nonzero(abs(np.diff(values)) <= 6 * HOUR),
                 bool(dotted) and order == "dmy",
             )
@@ -229,7 +231,7 @@ def _find_duration(layout: Layout, clocks: list[Clock], head: Cells, gaps: Float
     used = [column for clock in clocks if clock.form is not Form.TIME_OF_DAY for column in clock.columns]
     gaps = abs(gaps)
     for column in layout.named(_DURATION) + layout.named(_PERHAPS_DURATION):
-        if column in used or column.index not in head or not column.cells:
+        if column in used or column.index not in head or not column.cells or _OF_WEATHER.search(column.words):
             continue
         stated = [names.MILLISECONDS[word] for word in column.words.split() if word in names.MILLISECONDS]
         choices = [Duration(column, unit) for unit in stated or (SECOND, MINUTE, HOUR, 1, DAY)]
@@ -239,7 +241,7 @@ def _find_duration(layout: Layout, clocks: list[Clock], head: Cells, gaps: Float
             if len(gaps) and max(map(np.mean, near)) >= 0.5:
                 return duration
         lengths, *otherwise = (duration.read(head[column.index]) for duration in choices[:2])
-        named = _DURATION.search(column.words) or ("elapsed" in column.words and not np.all(np.diff(lengths) > 0))
+        named = _DURATION.search(column.words) or _is_fixed_elapsed_time(column)
         if named and _fit(lengths, gaps):
             if any(_fit(other, gaps) and other[0] > lengths[0] for other in otherwise):
                 raise InputError(
@@ -248,6 +250,12 @@ def _find_duration(layout: Layout, clocks: list[Clock], head: Cells, gaps: Float
                 )
             return choices[0]
     return None
+
+
+def _is_fixed_elapsed_time(column: Column) -> bool:
+    """Brüel & Kjær's name for a row's duration. Elsewhere it counts up from the start."""
+    usual = max(set(column.cells[:50]), key=column.cells[:50].count)
+    return "elapsed" in column.words and usual.count(":") == 2 and column.mostly(usual.__eq__)
 
 
 def _fit(lengths: Floats, gaps: Floats) -> bool:

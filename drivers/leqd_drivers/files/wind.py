@@ -31,21 +31,25 @@ _RAIN = names.any_of(
 _NOT_THE_MEAN = names.any_of(
     r"\w*gust\w* \w*max\w* (?<!\d)(?<!\d\s)min(imum)? hi high peak lull std\w* "
     r"sd sigma chill run boe\w* spitze\w* rafale\w* "
-    r"flag quality qc ind indicator samp\w* tx \w*prob(ability)? chance \w*type \w*cover wave\w* swell"
+    r"flag quality qc ind indicator samp\w* tx \w*prob(ability)? chance \w*cover wave\w* swell"
 )
 _RUNNING_TOTAL = names.any_of(
-    r"\w*(daily|weekly|monthly|yearly|total|event|accum|cumul)\w* today day year month week counter since so_far"
+    r"\w*(daily|weekly|monthly|yearly|total|event|accum|cumul)\w* today day year month week counter "
+    r"since(?!\slast) so_far"
 )
-_UNITS = {
+_RARE_UNITS = {
     "0.1m/s": re.compile(r"(\b0[., ]1|1/10|tenths( of)?) ?m ?/? ?s"),
     "cm/s": re.compile(r"\bcm ?/? ?s"),
     "other": re.compile(r"\b(bft|beaufort|ft ?/ ?s|fps)\b|\b0[., ]1 ?k"),
+}
+_UNITS = {
     "km/h": re.compile(r"km ?/? ?h|kph"),
     "mph": re.compile(r"mph|\bmi ?/? ?h|miles"),
     "knots": re.compile(r"knot|\b(kn|kts?|sknt)\b|noeud|nudo"),
     "m/s": re.compile(r"\bm ?/? ?s(ec)?\b|\bmps\b"),
 }
 _ANGLES = {r"\b10 ?s? deg|tens": 10.0, r"\brad(ians?)?\b": 180 / math.pi}
+_BLOWS_TO = re.compile(r"\bto direction|\bblowing to")
 _POINTS = ["n", "nne", "ne", "ene", "e", "ese", "se", "sse", "s", "ssw", "sw", "wsw", "w", "wnw", "nw", "nnw"]
 _FASTEST = 100  # m/s; more is a code for "missing"
 _MISSING_RAIN = 999
@@ -104,11 +108,11 @@ def _content(layout: Layout, timing: Timing, options: FileOptions) -> Content:
     if directions:
         direction = min(directions, key=lambda column: _remoteness(column, speed))
         fields["direction"] = Field(direction, _directions(direction))
-        described.append(f"direction {direction}")
+        described.append(f"direction {direction}" + " (turned round)" * bool(_BLOWS_TO.search(direction.words)))
     else:
         warnings.append("no column gives the direction, so no period can be given a window; name one 'wind_direction'")
     if rains := [column for column in free if _RAIN.search(column.words)]:
-        rain = min(rains, key=_is_running_total)
+        rain = min(rains, key=lambda column: (_is_running_total(column), not column.numbers))
         if _is_running_total(rain):
             fields["rain_total"] = Field(rain)
         else:
@@ -138,7 +142,11 @@ def _remoteness(direction: Column, speed: Column) -> tuple[bool, int, float]:
 def _unit(layout: Layout, speed: Column) -> str | None:
     """From the column's name, its cells, a column of units beside it, or a legend in the title."""
     beside = layout.columns[speed.index + 1 : speed.index + 2]
-    legend = (names.words(" ".join(row)) for row in layout.title)
+    legend = [names.words(" ".join(row)) for row in layout.title]
+    # A rare unit counts only as the column's own: in a title, 0.1 m/s is more often the sensor's resolution.
+    own = [speed.words, *(line for line in legend if line.startswith(f"{speed.words} ") and " in " in line)]
+    if rare := next((unit for place in own for unit, pattern in _RARE_UNITS.items() if pattern.search(place)), None):
+        return rare
     places = [
         speed.words,
         *(plain(re.sub(r"[\d.,]+", " ", cell)) for cell in speed.cells[:1]),
@@ -153,7 +161,7 @@ def _directions(column: Column) -> Callable[[Strings], Floats]:
     if any(re.fullmatch(r"[nsew]*[oz][nsewoz]*", plain(cell)) for cell in column.cells):
         raise InputError(f"column {column} has points of the compass that are not English. Export it in degrees.")
     scale = next((factor for name, factor in _ANGLES.items() if re.search(name, column.words)), 1.0)
-    turn = 180 if re.search(r"\bto(wards?)?\b(?! ?\d)", column.words) and "from" not in column.words else 0
+    turn = 180 if _BLOWS_TO.search(column.words) else 0
 
     def degrees(cell: str) -> float:
         point = re.sub(r"(?<=[nsew])(orth|outh|ast|est)|\W", "", plain(cell))

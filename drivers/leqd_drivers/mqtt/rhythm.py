@@ -20,7 +20,7 @@ class Rhythm:
         lateness = arrival - (self._end + duration)
         if lateness > tolerance or arrival < self._arrival:  # after a gap, or the clock was set back
             start = arrival - duration
-        elif duration > _JITTER and lateness < -max(duration / 20, 1) and levels == self._levels:
+        elif lateness < -_JITTER and levels == self._levels:
             raise Refused("early", "a level came again before the next was due, as when a device reconnects")
         elif lateness >= -tolerance:
             start = self._end

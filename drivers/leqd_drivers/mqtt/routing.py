@@ -113,8 +113,8 @@ def _refuse_copies(untimed: list[str], subscriptions: Mapping[str, int]) -> None
     for topic in untimed:
         if len(found := [pattern for pattern in patterns if overlap(topic, pattern)]) > 1:
             raise InputError(
-                f"the topics {found[0]} and {found[1]} partly overlap, so messages without a time would count twice; "
-                "make one `topic` narrower"
+                f"the MQTT subscriptions {found[0]} and {found[1]} partly overlap, so messages without a time would "
+                "count twice; make the `topic` of one of their entries narrower"
             )
 
 

@@ -78,6 +78,18 @@ TABLES = {
     "no name over row numbers": log("time,LAFmax,LAeq", "{n},{t},88.8,{v}"),
     "one name for date and time": log("Timestamp,LAmax,LAeq,LA90", "{t:%F,%T},88.8,{v},44.4"),
     "two names for one stamp": log("Date       Time      LAeq  LAFmax", "{t}  {v}  88.8"),
+    "spaces, and a word after the first row": log("Date Time LAeq LAFmax", "{t} {v} 88.8").replace(
+        "88.8", "88.8 start", 1
+    ),
+    "spaces, and a unit after each row": log("# Date Time LAeq LAFmax", "{t} {v} 88.8 dB"),
+    "spaces, and AM or PM": log("Date Time LAeq LAFmax", "{t:%m/%d/%Y %I:%M:%S %p} {v} 88.8"),
+    "a length after the stamp": log("Start Time,Sample Length,LAeq,LAFmax", "{t},00:01:00,{v},88.8,"),
+    "a last name with no cells": log("date,time,LAFmax,LAeq,note", "{t},{unix},88.8,{v}"),
+    "another sensor's status": log("time,LAeq,GPS status", "{t},{v},Invalid"),
+    "minutes elapsed, newest first": log(
+        "time,Elapsed,LAeq", "{t},{t.minute},{v}", times=TIMES[::-1], levels=LEVELS[::-1]
+    ),
+    "an export of our own": log("start,laeq,laeq_u", "{t},{v},1.6"),
     "names with colons": log("Period:\tTime:\tLAeq", "{n}\t({t})\t{v}"),
     "quoted, with spaces": log('"time" "LAmax" "LAeq"', '"{n}" "{t}" 88.8 {v}'),
     "calibration row": log("Type,Time,LAeq\nCalibration Change,2024-05-17 23:56:00,114.0", ",{t},{v}"),
@@ -153,6 +165,7 @@ STAMPS = {
     "offset in the header": log("Time (GMT+02:00),LAeq", "{t},{v}", times=[t + timedelta(hours=2) for t in TIMES]),
     "zone by its letters": log("time,LAeq", "{t} CEST,{v}", times=[t + timedelta(hours=2) for t in TIMES]),
     "zone in the title": log("time,LAeq", "{t},{v}", above="Time zone: Asia/Tokyo\n", times=IN_TOKYO),
+    "zone above spaces": log("date time LAeq", "{t} {v}", above="Time zone: Asia/Tokyo\n", times=IN_TOKYO),
     "zone in a column": log("time,Timezone,LAeq", "{t},Asia/Tokyo,{v}", times=IN_TOKYO),
     "offset above": log(
         "time,LAeq", "{t},{v}", "lat,utc_offset_seconds,timezone\n52,32400,Europe/Berlin\n\n", times=IN_TOKYO
@@ -297,7 +310,10 @@ def test_a_marker_leaves_a_gap(tmp_path, marker):
         (log("time,Level,Unit", "{t},{v},dBA").replace("58.0,dBA", "58.0,dBC"), "not A-weighted; the first is line 3"),
         (CLEAN.strip()[:-3], "cut short; the first is line 7"),
         (log("time  LAeq  LAFmax", "{t}  {v}  88.8").replace("58.0", "    "), "a cell missing; the first is line 3"),
-        (log("time,LAeq,Status", "{t},{v},OK").replace("58.0,OK", "94.0,CAL"), "calibration or invalid; the first"),
+        (
+            log("time,LAeq,Status", "{t},{v},OK").replace("58.0,OK", "94.0,CAL"),
+            "no measurement in column 'Status'; the first",
+        ),
     ],
 )
 def test_a_bad_row_is_named_and_the_rest_are_used(tmp_path, content, warning):
@@ -321,6 +337,18 @@ def test_a_doubt_that_no_option_need_settle_is_a_warning(tmp_path, content, warn
     result = read(saved(tmp_path, content))
     assert result.level == LEVELS
     assert warning in result.lines[0]
+
+
+def test_a_row_out_of_order_does_not_change_a_date_that_is_left_blank(tmp_path):
+    text = "Date,Time,LAeq\n2024-05-17,15:00,50\n,15:15,51\n,09:00,52\n,15:30,53\n"
+    assert ", 2024-05-17, 4 rows used" in read(saved(tmp_path, text)).said
+
+
+def test_dates_with_dots_never_have_the_month_first(tmp_path):
+    assert (
+        "2025-03-05 to 2025-04-05"
+        in read(saved(tmp_path, "time,LAeq\n05.03.2025 23:00,50\n05.04.2025 00:00,51\n")).said
+    )
 
 
 def test_a_constant_elapsed_time_is_the_duration(tmp_path):

@@ -18,6 +18,8 @@ LISTS = {
     "with other levels": log("day,LAFmax,LAeq", "{n},88.8,{v}", above="Station,12\n"),
     "a footer of statistics": log("Day,LAeq", "Mon,{v}", below="Max,70.4\nLog average,64.8\nOverall,64.8\n"),
     "labels that begin like a sum": log("Site,LAeq", "Summer Street,{v}"),
+    "more statistics": log("Day,LAeq", "Mon,{v}", below="Standard deviation,7.4\nMax (dB),70.4\nLeq,64.8\nn,6\n"),
+    "an operator named Max": log("Day,Operator,LAeq", "Mon,Max,{v}"),
     "trailing separators": log("", "{c};"),
 }
 

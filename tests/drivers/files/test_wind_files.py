@@ -40,6 +40,8 @@ def test_the_documented_columns(tmp_path):
         ("time,Wind speed (0.1 m/s),Wind direction", "40,225", "", 4),
         ("time,FF,DD", "40,225", "# FF : Mean wind speed (in 0.1 m/s)\n", 4),
         ("time,Wind speed (cm/s),wind_to_direction", "400,45", "", 4),
+        ("time,wind_speed,Wind direction relative to north", "4,225", "Wind speed resolution: 0.1 m/s\n", 4),
+        ("time,wind_speed,wind_direction", "4,225", "Wind data for Beaufort Road\n", 4),
         ("time,wind_speed,wind_direction (rad)", "4,3.9269908", "", 4),
     ],
 )
@@ -64,6 +66,16 @@ def test_codes_for_missing_are_not_weather(tmp_path):
 )
 def test_what_is_no_rain(tmp_path, header, cells):
     assert [wind.raining for wind in winds(tmp_path, f"time,wind_speed,{header}", *[f"1,{cells}"] * 2)] == [False] * 2
+
+
+@pytest.mark.parametrize(("header", "cell"), [("Rain since last reading (mm)", "0.4"), ("precip_type", "rain")])
+def test_what_is_rain(tmp_path, header, cell):
+    assert [wind.raining for wind in winds(tmp_path, f"time,wind_speed,{header}", *[f"1,{cell}"] * 2)] == [True] * 2
+
+
+def test_the_duration_of_sunshine_is_not_that_of_the_row(tmp_path):
+    found = winds(tmp_path, "time,wind_speed,sunshine_duration (s)", "1,60", "1,60", "1,0")
+    assert [wind.duration for wind in found] == [60] * 3
 
 
 def test_a_running_total_is_rain_only_while_it_rises(tmp_path):

@@ -31,6 +31,15 @@ def test_a_terminal_whose_clock_stands_still_is_silent(station):
     assert alert["kind"] == "silent" and "check its clock" in alert["message"]
 
 
+def test_a_terminal_that_sends_only_its_backlog_is_not_silent(station):
+    road = station("06 12:00", input={})
+    road.send("06 12:00", LIVELY)
+    for minute in range(10):
+        road.send(f"06 11:0{minute}", LIVELY)
+        road.wait(48)
+    assert road.news() == []
+
+
 def test_a_restart_does_not_make_a_slow_terminal_silent(station):
     road = station("06 08:00", input={})
     road.send("06 08:00", [50], dt=3600)

@@ -5,7 +5,7 @@ import pytest
 
 from leqd.integration.calendar import Range
 from leqd.ledger.excluding import exclude
-from support.alerts import at
+from support.alerts import at, series
 
 ABOVE, BELOW = "threshold firing", "threshold resolved"
 
@@ -55,6 +55,21 @@ def test_a_late_event_fires_once_however_often_it_comes(station, rule):
     road.send("06 12:01", [50, 91, 50, 50])
     assert road.changes() == []
     road.send("06 12:07", [91] * 4)
+    assert road.changes() == [ABOVE]
+
+
+@pytest.mark.parametrize("then", ["06 12:00", "06 10:15"], ids=["in order", "late"])
+def test_imported_sound_between_live_samples_raises_nothing(station, then):
+    road = station("06 10:00", alerts=rules({"lmax": 90, "window": 2}))
+    road.send("06 10:00", [50] * 20)
+    road.send("06 10:30", [50] * 20)
+    road.wait(5000)
+    road.import_levels(series(at("06 11:00"), [100] * 20, 0.5), "road")
+    road.restart() if then == "06 10:15" else road.wait()
+    road.send(then, [50] * 20)
+    road.wait()
+    assert road.news() == []
+    road.send("06 12:01", [91])
     assert road.changes() == [ABOVE]
 
 

@@ -39,7 +39,7 @@ class Faults:
         if status.state == "silent":
             quiet = self._live.clock.monotonic() - head.advanced
             if silent.may_fire and (head.written or quiet > 3 * self._stored_interval(terminal, head.end)):
-                repeating = head.arrived > head.advanced and "it sends only times that are past; check its clock"
+                repeating = head.arrived - head.advanced > quiet / 2 and "it only repeats old times; check its clock"
                 cause = status.problem or repeating or status.last_refusal
                 remark = f" ({' '.join(cause[:300].split())})" if cause else ""
                 silent.fire(Finding(f"no sample has come for {duration(quiet)}{remark}."))

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 
 from leqd.integration.calendar import Period, Range, calendar_for
 from leqd.integration.records import Terminal
-from leqd.integration.ring import NEVER
 from leqd.integration.sample import PER_DECIBEL, SampleArray
 from leqd.outputs.alerts.book import HORIZON, Book
+from leqd.outputs.alerts.heard import Heard
 from leqd.outputs.alerts.limits import Standing
 from leqd.outputs.alerts.longterm import judge_long_term
 from leqd.outputs.alerts.sound import Sound, energies, periods_in
@@ -38,7 +38,7 @@ class Levels:
         # By terminal number. A slack of 0 makes the next sample cause a review.
         self._limit_slack: dict[int, NDArray[np.float64]] = {}  # exposure, by the start of the period
         self._threshold_slack = np.zeros(0, [("exposure", float), ("level", float)])
-        self._slid_to: dict[int, int] = {}  # windows that end by then are judged
+        self._heard = Heard()
         self._covered: dict[int, int] = {}  # the start of the last period whose coverage is judged
         self._closed_to: dict[int, int] = {}  # as of the last review
         self._urgent: dict[int, None] = {}  # an ordered set
@@ -63,8 +63,8 @@ class Levels:
 
         numbers, starts, ends = samples["terminal"], samples["start"], samples["start"] + samples["duration"]
         power, extent = energies(samples) / 1000, Range(max(int(starts.min()), oldest), int(ends.max()))
-        earliest = np.full(size, NEVER)
-        np.minimum.at(earliest, numbers, starts)
+        if config.alerts.thresholds:
+            self._heard.add(samples)
         # The slack is that of the newest window, and says nothing of those into which a late sample falls.
         late = (self._live.rings.heads["beside"] > 0) & bool(config.alerts.thresholds)
         for period in periods_in(calendar_for(config.zone.key, config.periods), extent):
@@ -78,7 +78,6 @@ class Levels:
             for number in np.flatnonzero(due).tolist():
                 self._book.hear(number, period.range.start)
                 self._urgent[number] = None
-                self._slid_to[number] = min(self._slid_to.get(number, NEVER), int(earliest[number]))
 
     def work(self, enough: Callable[[], bool]) -> bool:
         """Returns whether an urgent review is left."""
@@ -118,10 +117,9 @@ class Levels:
         else:
             self._closed_to[number] = terminal.closed_to
 
-        since = max(self._slid_to.get(number, NEVER), oldest)
-        slack = judge_thresholds(book, sound, settings, since)
-        if number in self._slid_to:
-            self._threshold_slack[number], self._slid_to[number] = slack, sound.head.end
+        slack = judge_thresholds(book, sound, settings, self._heard.take(number, sound.head.end, oldest))
+        if number < len(self._threshold_slack):
+            self._threshold_slack[number] = slack
 
     def _review_period(self, sound: Sound, start: int, oldest: int) -> None:
         terminal, settings, slack = sound.terminal, self._live.config.alerts, np.inf

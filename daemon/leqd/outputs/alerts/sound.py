@@ -44,13 +44,14 @@ class Sound:
         parts += [summary for start, _, summary in self._waiting if within.start <= start < within.end]
         return sum(part.exposure for part in parts), sum(part.measured for part in parts)
 
-    def samples(self, since: int) -> SampleArray:
-        """In order of time, from the start of the quarter-hour that holds `since`. None crosses a quarter-hour."""
-        db, terminal, extent = self._db, self.terminal, Range(floor_quarter(since), self.head.end)
+    def samples(self, around: Range) -> SampleArray:
+        """Those of the quarter-hours that a range touches, in order of time. None crosses a quarter-hour."""
+        db, terminal = self._db, self.terminal
+        extent = Range(floor_quarter(around.start), floor_quarter(around.end) + QUARTER)
         parts = [stored := sound.raw(db, terminal.number, extent)]
         if len(stored) and (terminal.site.excludes_weather or exclusions.in_force(db, terminal.number, extent)):
             parts = [self._kept(start, pieces)[0] for start, pieces in by_quarter(stored)]
-        found = joined(parts + [pieces for start, pieces, _ in self._waiting if start >= extent.start])
+        found = joined(parts + [pieces for start, pieces, _ in self._waiting if extent.start <= start < extent.end])
         return found.take(np.argsort(found["start"], kind="stable"))
 
     @cached_property

@@ -26,17 +26,23 @@ class Slack(NamedTuple):
     level: float = math.inf
 
 
-def judge_thresholds(book: Book, sound: Sound, settings: Alerts, since: int) -> Slack:
-    """Judge every window that ends with a sample after `since`."""
+def judge_thresholds(book: Book, sound: Sound, settings: Alerts, heard: list[Range]) -> Slack:
+    """Judge every window that ends within the time of newly heard samples."""
     terminal, slack = sound.terminal, Slack()
     if not (rules := [rule for rule in settings.thresholds if rule.covers(terminal)]):
         return slack
     now = max(sound.head.end, terminal.closed_to)  # the clock takes over from a terminal that has gone quiet
-    samples = sound.samples(min(since, now) - round(1000 * max(rule.window for rule in rules)))
+    longest = round(1000 * max(rule.window for rule in rules))
+    for start, end in heard:
+        samples = sound.samples(Range(start - longest, end))
+        for rule in rules:
+            alert, windows = book.alert(terminal, "threshold", rule.label), _Windows(rule, terminal.site, samples)
+            if alert.may_fire and (above := windows.first_above(Range(max(start, alert.told_to), end))):
+                alert.fire(windows.finding(above, "above"))
+
+    samples = sound.samples(Range(now - longest, now))
     for rule in rules:
         alert, windows = book.alert(terminal, "threshold", rule.label), _Windows(rule, terminal.site, samples)
-        if alert.may_fire and (end := windows.first_above(max(since, alert.told_to))):
-            alert.fire(windows.finding(end, "above"))
         if alert.firing and windows.level(now) <= rule.level - settings.hysteresis:
             alert.resolve(windows.finding(now, "back below"), told_to=sound.head.end)
         if alert.may_fire and rule.holds_in(terminal.site.calendar.period_at(sound.head.end - 1)):
@@ -56,13 +62,13 @@ class _Windows:
             samples = samples.compress(chosen)
         self._samples, self._starts, self._ends = samples, samples["start"], samples["start"] + samples["duration"]
 
-    def first_above(self, since: int) -> int | None:
+    def first_above(self, ending: Range) -> int | None:
         """The end of the first window that is above the threshold."""
-        rule = self._rule
+        rule, judged = self._rule, (self._ends > ending.start) & (self._ends <= ending.end)
         if rule.leq is None:
-            above = self._ends[(self._samples["level"] / PER_DECIBEL > rule.level) & (self._ends > since)]
+            above = self._ends[(self._samples["level"] / PER_DECIBEL > rule.level) & judged]
         else:
-            ends = self._ends[self._ends > since]
+            ends = self._ends[judged]
             exposure = self._sums(ends, energies(self._samples))
             measured = self._sums(ends, np.ones(len(self._samples)))
             # With too little coverage, only what is certain: above the threshold even if the rest was silent.
