@@ -16,8 +16,8 @@ _ONE_COLUMN = "\x1f"  # a separator that no line has
 _TOTAL = names.any_of(r"(grand_)?totals? ((log|energ|arithm)\w*_)?(mean|average|avg) moyenne mittel(werte?|ungspegel)?")
 # These could also be a row's own label, so they count only in its first cell, and only once.
 _STATISTIC = re.compile(
-    r"(sum(me|mary|menpegel)?|gesamt(pegel|wert|ergebnis)?|overall|median|std\w*|sd|standard \w+|count|n|(max|min)(imum)?|la?eq)"
-    r"( db ?a?| level| la?eq|[ \d.]+)*"
+    r"(sum(me|mary|mation|menpegel)?|gesamt(pegel|wert|ergebnis)?|overall|median|std\w*|sd|standard \w+|count|n|"
+    r"(max|min)(imum)?|la?eq)( db ?a?| level| la?eq)*[ \d.]*( db)?"
 )
 _COMMENT = re.compile(r"(^|\s)#(\s.*)?$|^#(?![A-Z/0]+[!?]?$).*")
 _FAULTY = re.compile(r"(about|approx\.?|ca\.?|[<>~])? ?\d[\w.,]{1,5}|nan|inf|n/?a|-|#.+", re.IGNORECASE)

@@ -55,7 +55,7 @@ _NOT_SOUND = any_of(
     r"temp\w* humid\w* rh batt\w* volt\w* wind\w* rain\w* hpa °\w* % rssi snr dbm dbfs co2 pm\d* lat(itude)? "
     r"lon(gitude)? lng alt(itude)? speed id no nr num\w* index idx address rec(ord)? count\w* samples? row n unnamed "
     r"comments? notes? remarks? markers? status flags? pause over\w* under\w* ovld? gain offset cal(ibration)? "
-    r"duration light lux dew\w*"
+    r"duration m?pa light lux dew\w*"
 )
 _SYMBOL = any_of(
     rf"{_LEQ_SYMBOLS} l_[acz]?[fsi]?_(p|max|min|peak|pk|\d+) l[acz][fse] spl db_[acz]? wind_(speed|dir)\w*"

@@ -50,6 +50,7 @@ _UNITS = {
 }
 _ANGLES = {r"\b10 ?s? deg|tens": 10.0, r"\brad(ians?)?\b": 180 / math.pi}
 _BLOWS_TO = re.compile(r"\bto direction|\bblowing to")
+_NAME_PART = re.compile(r"\d+|[^\W\d]+")
 _POINTS = ["n", "nne", "ne", "ene", "e", "ese", "se", "sse", "s", "ssw", "sw", "wsw", "w", "wnw", "nw", "nnw"]
 _FASTEST = 100  # m/s; more is a code for "missing"
 _MISSING_RAIN = 999
@@ -135,7 +136,7 @@ def _speed(layout: Layout, free: list[Column], directions: list[Column]) -> Colu
 
 def _remoteness(direction: Column, speed: Column) -> tuple[bool, int, float]:
     """Degrees before points of the compass; of several sensors, the one named like the speed, or else beside it."""
-    alike = set(direction.words.split()) & set(speed.words.split())
+    alike = set(_NAME_PART.findall(direction.words)) & set(_NAME_PART.findall(speed.words))
     return not direction.numbers, -len(alike), abs(direction.index - speed.index - 0.25)
 
 
