@@ -7,7 +7,7 @@ understood, and where a file can be read in two ways it stops and names the opti
     layout    the first lines to a table: separator, header, named columns
     timing    which columns say when, and for how long
     scan      every row to numbers, which wait in a `spool` until the whole file is known; long logs take a `shortcut`
-    zones     the local clock to Unix time
+    zones     the local clock, or a `stated_zone`, to Unix time
     pace      the step, from which `intervals` gives each row its start and duration
     log       those steps in order, for `levels` and `wind`; `lists` needs only the first two
 

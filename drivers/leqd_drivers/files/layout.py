@@ -67,7 +67,7 @@ class Layout:
     @property
     def has_nameless_numbers(self) -> bool:
         """Whether the rows go on beyond the header, so that the names may stand over the wrong columns."""
-        last = self.columns[-1]
+        last = next(column for column in reversed(self.columns) if column.cells or column.index == 0)
         return bool(self.header) and not last.full_name and len(last.numbers) > len(self.rows) / 2
 
     def named(self, pattern: re.Pattern[str]) -> list[Column]:
@@ -265,20 +265,29 @@ def _aligned(header: Row, row: Row, separator: str) -> Row:
         header = header[1:]
     at = next((index for index, cell in enumerate(row) if spelling(cell)), len(row))
     next_name = names.words(header[at + 1]) if at + 1 < len(header) else ""
-    fewer = len(header) < len(row) and bool(row[-1])
-    if fewer and _are_date_and_time(row[at : at + 2]) and _names_no_time(next_name, separator):
+    unnamed = _filled_width(row) - _filled_width(header)
+    if (
+        unnamed > 0
+        and len(header) < len(row)
+        and _are_date_and_time(row[at : at + 2])
+        and _names_no_time(next_name, separator)
+    ):
         header = [*header[: at + 1], "", *header[at + 1 :]]  # one name for the two
     elif (
         len(header) > len(row) and separator == "  " and next_name in _TIME_OF_DAY and _are_one_stamp(row[at : at + 2])
     ):
         header = [*header[:at], " ".join(header[at : at + 2]), *header[at + 2 :]]  # two names for the one
-    elif fewer and len(header) == len(row) - 1 and at == 1 and names.TIME.search(names.words(header[0])):
+    elif unnamed == 1 and len(header) < len(row) and at == 1 and names.TIME.search(names.words(header[0])):
         header = ["row", *header]  # none for R's row numbers
     if separator == " " and len(header) < len(row) and afternoon("".join(row[at + 2 : at + 3])) is not None:
         header = [*header[: at + 2], "", *header[at + 2 :]]
     if separator == " " and (len(header) > len(row) or any(map(is_number, row[len(header) :]))):
         return [" ".join(header) if is_number(cell) else "" for cell in row]  # no telling which word belongs where
     return header
+
+
+def _filled_width(row: Row) -> int:
+    return max((index + 1 for index, cell in enumerate(row) if cell), default=0)
 
 
 def _are_date_and_time(cells: Row) -> bool:

@@ -77,6 +77,7 @@ TABLES = {
     "name over two lines": log('Time,"LAFmax\n[dB]","LAeq\n[dB]"', "{t},88.8,{v}"),
     "no name over row numbers": log("time,LAFmax,LAeq", "{n},{t},88.8,{v}"),
     "one name for date and time": log("Timestamp,LAmax,LAeq,LA90", "{t:%F,%T},88.8,{v},44.4"),
+    "the same, with trailing commas": log("Timestamp,LAmax,LAeq,", "{t:%F,%T},88.8,{v},"),
     "two names for one stamp": log("Date       Time      LAeq  LAFmax", "{t}  {v}  88.8"),
     "spaces, and a word after the first row": log("Date Time LAeq LAFmax", "{t} {v} 88.8").replace(
         "88.8", "88.8 start", 1
