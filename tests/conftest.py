@@ -15,3 +15,8 @@ def real_data():
     if not folder or not Path(folder).is_dir():
         pytest.skip("set LEQD_TEST_DATA to the folder of real measurements")
     return Path(folder).resolve()
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Packed bytes hold the time of packing, and every worker must come to the same test ids."""
+    return argname if isinstance(val, bytes) else None
