@@ -49,8 +49,7 @@ def command(
         closing = []
         if terminal is not None:
             closing = [found := store.terminal(terminal)]
-            calibration = config.terminals[found.entry].calibration if found.entry in config.terminals else 0.0
-            import_levels(importer, found, files, options, zone, calibration)
+            import_levels(importer, found, files, options, zone, config.calibration_of(found.entry))
         elif wind in config.wind:
             import_wind(importer, wind, files, options, zone)
         else:

@@ -37,7 +37,7 @@ class _Printer:
         bounds = config.live_bounds(time.time())
         for index in np.unique(delivery.origin):
             (entry, name), samples = delivery.origins[index], delivery.samples.rows(delivery.origin == index)
-            calibration = np.array([config.terminals[entry].calibration])
+            calibration = np.array([config.calibration_of(entry)])
             good, outcomes = admit(samples, np.zeros(len(samples.start), np.int32), calibration, bounds)
             for refusal in refusals(samples, outcomes, bounds):
                 self.refuse(entry, refusal)

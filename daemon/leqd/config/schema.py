@@ -140,9 +140,13 @@ class Config(Struct, frozen=True, kw_only=True, dict=True):
         earliest = max(now - self.retention.samples_days * 86_400, ALL_TIME.start / 1000)
         return Bounds(*self.input.plausible, earliest, now + self.input.future_tolerance, 3600 * 1.05)
 
+    def calibration_of(self, entry: str) -> float:
+        """0 for what is no longer configured, and for a wind source."""
+        return self.terminals[entry].calibration if entry in self.terminals else 0.0
+
     def plausible_for(self, name: str) -> tuple[float, float]:
         """As an entry's meter gives its levels, before the calibration."""
-        calibration = self.terminals[name].calibration if name in self.terminals else 0.0
+        calibration = self.calibration_of(name)
         return self.input.plausible[0] - calibration, self.input.plausible[1] - calibration
 
     @cached_property

@@ -46,7 +46,7 @@ def _admit(
             sample["terminal"] = terminals[i]
             sample["flags"] = flags[i] & 7
             # A meter that reports every 15 minutes by its own clock may take a few seconds longer.
-            sample["grain"] = 1 if durations[i] < 60 else math.ceil(durations[i] * 1000 / QUARTER - 0.05)
+            sample["grain"] = max(math.ceil(durations[i] * 1000 / QUARTER - 0.05), 1)
             count += 1
     return admitted[:count], outcomes
 

@@ -82,11 +82,12 @@ def day_record(terminal: Terminal, day: date, periods: Sequence[ClosedPeriod]) -
 def longterm_record(terminal: Terminal, span: Span, extent: Range, tally: Tally) -> Stamped:
     site = terminal.site
     shares = {str(name): given for name, given in site.window_shares.items()}
-    sampled = {
-        name: found
-        for name in site.periods.hours()
-        if (found := stratified(name, tally.strata.get(name, {}), shares.get(name)))
-    }
+    sampled, windows = {}, {}
+    for name in site.periods.hours():
+        strata = tally.strata.get(name, {})
+        if found := stratified(name, strata, shares.get(name)):
+            sampled[name] = found
+        windows[name] = found.windows if found else window_table(strata, shares.get(name))
     assessed = _assessed(sampled, site)
     record = basics(terminal, span, extent, tally.exposure, tally.measured, tally.excluded)
     record |= {"as_of": site.calendar.iso(tally.as_of), **_indicators(assessed, site)}
@@ -102,8 +103,8 @@ def longterm_record(terminal: Terminal, span: Span, extent: Range, tally: Tally)
     record["coverage_factor"] = site.coverage_factor
     record["windows"] = [
         {"period": name, **window._asdict(), "p": rounded(window.p), "level": rounded(window.level)}
-        for name in site.periods.hours()
-        for window in window_table(tally.strata.get(name, {}), shares.get(name))
+        for name, table in windows.items()
+        for window in table
     ]
     record["budget"] = [
         {

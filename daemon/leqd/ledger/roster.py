@@ -19,7 +19,6 @@ class Roster:
         self._db, self._config, self._open_ring = db, config, open_ring
         self.members: dict[str, Terminal] = {}  # replaced, never changed, so that other threads may read it
         self.numbers: dict[Origin, int] = {}
-        self.calibrations = {name: entry.calibration for name, entry in config.terminals.items()}
         self._sizes: Counter[str] = Counter()
         self._add([t for t in terminals.every(db) if config.entry_for(t.name, t.entry) == t.entry])
 

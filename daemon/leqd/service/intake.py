@@ -34,7 +34,7 @@ class Intake:
         live = self._live
         bounds = live.config.live_bounds(live.clock.wall())
         batch = _joined(deliveries)
-        calibrations = np.array([live.roster.calibrations.get(origin.entry, 0.0) for origin in batch.origins])
+        calibrations = np.array([live.config.calibration_of(origin.entry) for origin in batch.origins])
         samples, outcomes = admit(batch.samples, batch.origin, calibrations, bounds)
         samples, refused = self._numbered(samples, batch.origins)
 

@@ -4,7 +4,7 @@ A silent misread is the worst outcome, and the refusal of an ordinary file the n
 understood, and where a file can be read in two ways it stops and names the option that decides.
 
     text      bytes to lines of UTF-8: compression, encodings, workbooks
-    layout    the first lines to a table: separator, header, named columns
+    layout    the first lines to a table: separator, header and its `alignment`, named columns
     timing    which columns say when, and for how long
     scan      every row to numbers, which wait in a `spool` until the whole file is known; long logs take a `shortcut`
     zones     the local clock, or a `stated_zone`, to Unix time

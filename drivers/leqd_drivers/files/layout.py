@@ -10,13 +10,13 @@ from functools import cached_property
 
 from leqd_drivers.errors import InputError
 from leqd_drivers.files import names
-from leqd_drivers.files.cells import afternoon, epoch_unit, is_number, is_serial, number, plain, spelling
+from leqd_drivers.files.alignment import aligned
+from leqd_drivers.files.cells import epoch_unit, is_number, is_serial, number, plain, spelling
 from leqd_drivers.files.text import Text
 
 # By preference, since a comma may be a decimal sign and a space part of a stamp. The last two stand for runs of spaces.
 SEPARATORS = ("\t", ";", "|", ",", "  ", " ")
 _HEADER_ROWS = 4
-_TIME_OF_DAY = ("time", "zeit", "uhrzeit", "heure")
 _SETTING = re.compile(r"[^\W\d][^\d(\[:]*:(\s|\d|$)")  # such as "Range: 30-130"
 
 Row = list[str]
@@ -155,7 +155,7 @@ def tabulate(text: Text, head: list[str], separator: str, lines: list[int]) -> L
     width = Counter(map(len, rows)).most_common(1)[0][0]
     title, groups, header = _divide(above, width)
     usual = next(row for row in rows if len(row) == width)
-    header = [_aligned(row, usual, separator) for row in header]
+    header = [aligned(row, usual, separator) for row in header]
     width = max(map(len, rows + header))
     rows = [row + [""] * (width - len(row)) for row in rows]
     groups = [_spread(row) for row in groups]
@@ -257,49 +257,6 @@ def _divide(above: list[Row], width: int) -> tuple[list[Row], list[Row], list[Ro
 def _is_group_row(row: Row) -> bool:
     """Neither a title, which fills the first cell, nor a setting and its value, which fill the first two."""
     return (any(row[2:]) or (any(row[1:]) and not row[0])) and not _SETTING.match(" ".join(row[:2]))
-
-
-def _aligned(header: Row, row: Row, separator: str) -> Row:
-    """Put each name above its column, where the header and a usual row differ in their cells."""
-    if separator == " " and header[0] == "#":
-        header = header[1:]
-    at = next((index for index, cell in enumerate(row) if spelling(cell)), len(row))
-    next_name = names.words(header[at + 1]) if at + 1 < len(header) else ""
-    unnamed = _filled_width(row) - _filled_width(header)
-    if (
-        unnamed > 0
-        and len(header) < len(row)
-        and _are_date_and_time(row[at : at + 2])
-        and _names_no_time(next_name, separator)
-    ):
-        header = [*header[: at + 1], "", *header[at + 1 :]]  # one name for the two
-    elif (
-        len(header) > len(row) and separator == "  " and next_name in _TIME_OF_DAY and _are_one_stamp(row[at : at + 2])
-    ):
-        header = [*header[:at], " ".join(header[at : at + 2]), *header[at + 2 :]]  # two names for the one
-    elif unnamed == 1 and len(header) < len(row) and at == 1 and names.TIME.search(names.words(header[0])):
-        header = ["row", *header]  # none for R's row numbers
-    if separator == " " and len(header) < len(row) and afternoon("".join(row[at + 2 : at + 3])) is not None:
-        header = [*header[: at + 2], "", *header[at + 2 :]]
-    if separator == " " and (len(header) > len(row) or any(map(is_number, row[len(header) :]))):
-        return [" ".join(header) if is_number(cell) else "" for cell in row]  # no telling which word belongs where
-    return header
-
-
-def _filled_width(row: Row) -> int:
-    return max((index + 1 for index, cell in enumerate(row) if cell), default=0)
-
-
-def _are_date_and_time(cells: Row) -> bool:
-    return [(bool(how.date), how.has_clock) for how in map(spelling, cells) if how] == [(True, False), (False, True)]
-
-
-def _are_one_stamp(cells: Row) -> bool:
-    return len(cells) == 2 and not spelling(cells[1])
-
-
-def _names_no_time(name: str, separator: str) -> bool:
-    return not names.TIME.search(name) and (separator == " " or names.quantity(name) is not names.Quantity.UNKNOWN)
 
 
 def _spread(group: Row) -> Row:

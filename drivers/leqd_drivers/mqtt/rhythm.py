@@ -13,9 +13,9 @@ class Rhythm:
 
     def __init__(self) -> None:
         self._end = self._arrival = float("-inf")
-        self._levels: object = None
+        self._levels: list[float | None] = []
 
-    def start_of(self, duration: float, arrival: float, levels: object) -> float:
+    def start_of(self, duration: float, arrival: float, levels: list[float | None]) -> float:
         tolerance = max(duration / 2, _JITTER)
         lateness = arrival - (self._end + duration)
         if lateness > tolerance or arrival < self._arrival:  # after a gap, or the clock was set back

@@ -37,6 +37,7 @@ class Sound:
     def __init__(self, db: Database, rings: Rings, terminal: Terminal) -> None:
         self._db, self._rings, self.terminal = db, rings, terminal
         self.head = rings.head(terminal.number)
+        self._read: dict[Range, SampleArray] = {}  # newly heard samples mostly lie in the newest window too
 
     def total(self, within: Range) -> tuple[float, int]:
         """The exposure and the measured time of whole quarter-hours."""
@@ -46,8 +47,13 @@ class Sound:
 
     def samples(self, around: Range) -> SampleArray:
         """Those of the quarter-hours that a range touches, in order of time. None crosses a quarter-hour."""
-        db, terminal = self._db, self.terminal
         extent = Range(floor_quarter(around.start), floor_quarter(around.end) + QUARTER)
+        if extent not in self._read:
+            self._read[extent] = self._samples_in(extent)
+        return self._read[extent]
+
+    def _samples_in(self, extent: Range) -> SampleArray:
+        db, terminal = self._db, self.terminal
         parts = [stored := sound.raw(db, terminal.number, extent)]
         if len(stored) and (terminal.site.excludes_weather or exclusions.in_force(db, terminal.number, extent)):
             parts = [self._kept(start, pieces)[0] for start, pieces in by_quarter(stored)]
