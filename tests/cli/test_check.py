@@ -25,6 +25,12 @@ def test_a_probe_names_what_does_not_work(tmp_path):
     assert set(last.removeprefix("Not working: ").rstrip(".").split(", ")) == {"roof", "mqtt", "influxdb"}
 
 
+def test_it_names_the_watched_terminals_that_only_a_fleet_can_supply(tmp_path):
+    terminals = {"yard": {"driver": "file"}, "city": {"driver": "mqtt", "topic": "nmt/{terminal}"}}
+    alerts = {"thresholds": [{"lmax": 90, "terminals": ["yard", "yrad"]}]}
+    assert "admits them: yrad." in leqd("check", write_config(tmp_path, terminals=terminals, alerts=alerts)).stderr
+
+
 def test_two_meters_on_one_port_are_a_bad_configuration(tmp_path):
     config = write_config(tmp_path, terminals={name: {"driver": "xl2", "port": "/dev/ttyACM0"} for name in "ab"})
     for command in ("check", "run"):

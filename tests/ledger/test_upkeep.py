@@ -120,6 +120,14 @@ def test_old_years_expire_counted_from_the_newest_data(tmp_path):
     assert rig.db.value("SELECT min(start) FROM records") == at("2017-01-01T07:00Z") * 1000
 
 
+@pytest.mark.parametrize(("then", "warned"), [({}, True), ({"residual": {"night": 35}}, False)])
+def test_removing_a_setting_whose_rows_stay_in_influxdb_is_logged(tmp_path, caplog, then, warned):
+    influxdb = {"url": "http://127.0.0.1:1", "bucket": "noise"}  # never asked: the rig runs no outputs
+    rig = filled(tmp_path, {"residual": {"night": 40}}, influxdb=influxdb)
+    rig.restart(then, influxdb=influxdb)
+    assert ("drop them, and run `leqd rebuild`" in caplog.text) == warned
+
+
 def test_one_terminals_close_leaves_anothers_open_quarter_in_the_journal(tmp_path):
     rig = Rig(tmp_path, START + 899, terminals={name: {"driver": "file"} for name in "ab"})
     rig.deliver(SERIES.where(SERIES.start < START + 60), "a")

@@ -47,6 +47,13 @@ def test_the_plausible_range_applies_after_the_calibration(tmp_path):
     assert [(record["laeq"], record["seconds"]) for record in rig.records("15min")] == [(60.5, 1)]
 
 
+def test_the_trouble_of_a_terminal_named_store_is_not_the_daemons(tmp_path):
+    rig = Rig(tmp_path, NOW, terminals={"store": {"driver": "file"}})
+    rig.pipeline.inbox.link("store", "unplugged")
+    status = rig.live.status()
+    assert (status.healthy, status.terminals["store"].problem) == (True, "unplugged")
+
+
 def test_bad_wind_is_refused(tmp_path):
     rig = Rig(tmp_path, NOW, wind={"mast": {"driver": "file"}})
     rig.deliver_wind([Wind(NOW, 60, np.nan, 0), Wind(NOW, 60, 3, 999), Wind(1e18, 60, 3, 0), Wind(NOW, 60, 3, 0)])
