@@ -11,12 +11,13 @@ from leqd.integration.extras import COLUMN, EXTRAS_PER_DECIBEL, MISSING, Block, 
 from leqd.integration.sample import PER_DECIBEL, SAMPLE, WITH_EXTRAS, SampleArray
 from leqd_drivers.contract.extras import BROADBAND
 from leqd_drivers.contract.samples import Samples
-from leqd_drivers.jit import kernel, reads
+from leqd_drivers.jit import kernel, reads, writes
 
 LOWEST_BAND, HIGHEST_EXTRA = -100.0, 200.0  # dB
+_FLOATS = reads(np.float64)
 
 
-@kernel(*[reads(np.float64)] * 3, reads(np.uint8), reads(np.int32), *[reads(np.float64)] * 2, nogil=True)
+@kernel(*[_FLOATS] * 3, reads(np.uint8), reads(np.int32), *[_FLOATS] * 2, writes(SAMPLE), writes(np.uint8), nogil=True)
 def _admit(
     starts: NDArray[np.float64],
     durations: NDArray[np.float64],
@@ -25,10 +26,10 @@ def _admit(
     terminals: NDArray[np.int32],
     offsets: NDArray[np.float64],
     bounds: NDArray[np.float64],
-) -> tuple[SampleArray, NDArray[np.uint8]]:
-    lowest, highest, earliest, latest, longest = bounds
-    admitted = np.zeros(len(starts), SAMPLE)
-    outcomes = np.zeros(len(starts), np.uint8)
+    admitted: SampleArray,
+    outcomes: NDArray[np.uint8],
+) -> int:
+    lowest, highest, earliest, latest, longest = bounds[0], bounds[1], bounds[2], bounds[3], bounds[4]
     count = 0
     for i in range(len(starts)):
         start, end, level = starts[i], starts[i] + durations[i], levels[i] + offsets[i if len(offsets) > 1 else 0]
@@ -52,7 +53,7 @@ def _admit(
             # A meter that reports every 15 minutes by its own clock may take a few seconds longer.
             sample["resolution"] = max(math.ceil(durations[i] * 1000 / QUARTER - 0.05), 1)
             count += 1
-    return admitted[:count], outcomes
+    return count
 
 
 def admit(
@@ -61,7 +62,9 @@ def admit(
     """The good samples, calibrated, and every row's outcome. There is one offset for each row, or one for all."""
     start, duration, level = (np.ascontiguousarray(column, np.float64) for column in samples[:3])
     flags = np.ascontiguousarray(samples.flags, np.uint8)
-    return _admit(start, duration, level, flags, terminals, offsets, np.array(bounds, np.float64))
+    admitted, outcomes = np.zeros(len(start), SAMPLE), np.zeros(len(start), np.uint8)
+    count = _admit(start, duration, level, flags, terminals, offsets, np.array(bounds, np.float64), admitted, outcomes)
+    return admitted[:count], outcomes
 
 
 def with_extras(

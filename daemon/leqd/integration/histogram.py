@@ -7,62 +7,76 @@ one before and its time in units.
 import numpy as np
 from numpy.typing import NDArray
 
-from leqd.integration.packing import common_divisor, pack, unpack
+from leqd.integration.packing import LONGEST_VARINT, common_divisor, get_varint, pack, put_varint, unpack
 from leqd.integration.sample import PER_DECIBEL, SAMPLE, SampleArray
-from leqd_drivers.jit import INTEGER, kernel, reads
+from leqd_drivers.jit import INTEGER, inlined, kernel, reads, writes
 
 BIN = PER_DECIBEL // 10
 
 
-@kernel(INTEGER)
+@inlined
 def _bin_of(level: int) -> int:
     return (level + BIN // 2) // BIN
 
 
-@kernel(reads(SAMPLE), INTEGER, INTEGER)
-def histogram_of(samples: SampleArray, lowest: int, highest: int) -> NDArray[np.uint8]:
+def histogram_of(samples: SampleArray, lowest: int, highest: int) -> bytes:
     first = _bin_of(lowest)
     times = np.zeros(max(_bin_of(highest) - first + 1, 0), np.int64)
-    for sample in samples:
-        times[_bin_of(sample["level"]) - first] += sample["duration"]
+    packed = np.empty(LONGEST_VARINT * (2 + 2 * len(times)), np.uint8)
+    return packed[: _histogram(samples, first, times, packed)].tobytes()
 
-    unit = common_divisor(times)
-    group = np.empty(2 + 2 * len(times), np.int64)
-    size, previous = 2, 0
+
+@kernel(reads(SAMPLE), INTEGER, writes(np.int64), writes(np.uint8))
+def _histogram(samples: SampleArray, first: int, times: NDArray[np.int64], packed: NDArray[np.uint8]) -> int:
+    edge = first * BIN - BIN // 2
+    for sample in samples:
+        times[np.uint64(sample["level"] - edge) // np.uint64(BIN)] += sample["duration"]  # unsigned, it is quicker
+
+    bins, unit, previous = 0, common_divisor(times), 0
+    for time in times:
+        bins += time != 0
+    size = put_varint(packed, put_varint(packed, 0, bins), unit)
     for offset, time in enumerate(times):
         if time:
-            group[size], group[size + 1] = first + offset - previous, time // unit
-            size, previous = size + 2, first + offset
-    group[0], group[1] = size // 2 - 1, unit
-    return pack(group[:size])
-
-
-@kernel(reads(np.uint8), INTEGER, INTEGER, INTEGER)
-def _percentiles(histogram: NDArray[np.uint8], lowest: int, highest: int, total: int) -> tuple[int, int, int]:
-    first = _bin_of(lowest)
-    times = np.zeros(_bin_of(highest) - first + 1, np.int64)
-    numbers = unpack(histogram)
-    at = 0
-    while at < len(numbers):
-        bins, unit, index = numbers[at], numbers[at + 1], -first
-        for pair in range(at + 2, at + 2 + 2 * bins, 2):
-            index += numbers[pair]
-            # A shifted histogram is rounded to whole bins, so it may reach one beyond the extremes.
-            times[min(max(index, 0), len(times) - 1)] += numbers[pair + 1] * unit
-        at += 2 + 2 * bins
-
-    found = np.empty(3, np.int64)
-    index, below = 0, times[0]
-    for i, percent in enumerate((10, 50, 90)):
-        while below * 100 < total * percent:
-            index += 1
-            below += times[index]
-        found[i] = min(max((first + index) * BIN, lowest), highest)
-    return found[2], found[1], found[0]
+            size = put_varint(packed, put_varint(packed, size, first + offset - previous), time // unit)
+            previous = first + offset
+    return size
 
 
 def percentiles(histogram: bytes, lowest: int, highest: int, total: int) -> tuple[int, int, int]:
-    return _percentiles(np.frombuffer(histogram, np.uint8), lowest, highest, total)
+    """L10, L50 and L90."""
+    times = np.zeros(_bin_of(highest) - _bin_of(lowest) + 1, np.int64)
+    return _percentiles(np.frombuffer(histogram, np.uint8), lowest, highest, total, times)
+
+
+@inlined
+def _reached(times: NDArray[np.int64], lowest: int, highest: int, total: int, percent: int) -> int:
+    index, below = 0, times[0]
+    while below * 100 < total * percent and index + 1 < len(times):
+        index += 1
+        below += times[index]
+    return min(max((_bin_of(lowest) + index) * BIN, lowest), highest)
+
+
+@kernel(reads(np.uint8), INTEGER, INTEGER, INTEGER, writes(np.int64))
+def _percentiles(
+    histogram: NDArray[np.uint8], lowest: int, highest: int, total: int, times: NDArray[np.int64]
+) -> tuple[int, int, int]:
+    at = bins = unit = index = 0
+    while at < len(histogram):
+        one, at = get_varint(histogram, at)
+        other, at = get_varint(histogram, at)
+        if bins:
+            bins, index = bins - 1, index + one
+            # A shifted histogram is rounded to whole bins, so it may reach one beyond the extremes.
+            times[min(max(index, 0), len(times) - 1)] += other * unit
+        else:
+            bins, unit, index = one, other, -_bin_of(lowest)
+    return (
+        _reached(times, lowest, highest, total, 90),
+        _reached(times, lowest, highest, total, 50),
+        _reached(times, lowest, highest, total, 10),
+    )
 
 
 def bins_of(histogram: bytes) -> tuple[NDArray[np.float64], NDArray[np.int64]]:

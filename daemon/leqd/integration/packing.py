@@ -7,39 +7,61 @@ from numpy.typing import NDArray
 
 from leqd.integration.extras import MISSING, Block, Matrix, no_extras
 from leqd.integration.sample import SAMPLE, SampleArray
-from leqd_drivers.jit import kernel, reads
+from leqd_drivers.jit import inlined, kernel, reads, writes
 
 Packed = tuple[bytes, bytes | None]  # a block's samples and extras
+LONGEST_VARINT = 10
 
 
-@kernel(reads(np.int64))
+@inlined
+def put_varint(packed: NDArray[np.uint8], at: int, number: int) -> int:
+    """Zigzag: the sign in the lowest bit, then seven bits a byte, low bits first. Returns where the next one goes."""
+    rest = (number << 1) ^ (number >> 63)
+    while rest > 127:
+        packed[at] = rest & 127 | 128
+        rest >>= 7
+        at += 1
+    packed[at] = rest
+    return at + 1
+
+
+@inlined
+def get_varint(packed: NDArray[np.uint8], at: int) -> tuple[int, int]:
+    """The number that starts here, and where the next one does."""
+    zigzag = shift = 0
+    while at < len(packed):
+        zigzag |= (packed[at] & 127) << shift
+        shift, at = shift + 7, at + 1
+        if packed[at - 1] < 128:
+            break
+    return (zigzag >> 1) ^ -(zigzag & 1), at
+
+
 def pack(numbers: NDArray[np.int64]) -> NDArray[np.uint8]:
-    """Zigzag varints: the sign in the lowest bit, then seven bits a byte, low bits first."""
-    packed = np.empty(10 * len(numbers), np.uint8)
-    size = 0
-    for number in numbers:
-        rest = (number << 1) ^ (number >> 63)
-        while rest > 127:
-            packed[size] = rest & 127 | 128
-            rest >>= 7
-            size += 1
-        packed[size] = rest
-        size += 1
-    return packed[:size]
+    packed = np.empty(LONGEST_VARINT * len(numbers), np.uint8)
+    return packed[: _pack(numbers, packed)]
 
 
-@kernel(reads(np.uint8))
 def unpack(packed: NDArray[np.uint8]) -> NDArray[np.int64]:
     numbers = np.empty(len(packed), np.int64)
-    count = zigzag = shift = 0
-    for byte in packed:
-        zigzag |= (byte & 127) << shift
-        shift += 7
-        if byte < 128:
-            numbers[count] = (zigzag >> 1) ^ -(zigzag & 1)
-            count += 1
-            zigzag = shift = 0
-    return numbers[:count]
+    return numbers[: _unpack(packed, numbers)]
+
+
+@kernel(reads(np.int64), writes(np.uint8))
+def _pack(numbers: NDArray[np.int64], packed: NDArray[np.uint8]) -> int:
+    size = 0
+    for number in numbers:
+        size = put_varint(packed, size, number)
+    return size
+
+
+@kernel(reads(np.uint8), writes(np.int64))
+def _unpack(packed: NDArray[np.uint8], numbers: NDArray[np.int64]) -> int:
+    count = at = 0
+    while at < len(packed):
+        numbers[count], at = get_varint(packed, at)
+        count += 1
+    return count
 
 
 @kernel(reads(np.int64))
@@ -54,30 +76,30 @@ def common_divisor(numbers: NDArray[np.int64]) -> int:
         if divisor == 1:
             break
         inverse = 1 / divisor
-    return max(divisor, 1)
+    return divisor or 1
 
 
-@kernel(reads(SAMPLE))
-def _differences(samples: SampleArray) -> NDArray[np.int64]:
+@kernel(reads(SAMPLE), writes(np.int64))
+def _differences(samples: SampleArray, numbers: NDArray[np.int64]) -> None:
     """The first level and the levels' resolution, then four columns that are nearly all zeros or small."""
-    numbers = np.empty(2 + 4 * len(samples), np.int64)
-    columns = numbers[2:].reshape(4, len(samples))
-    gaps, durations, marks, steps = columns[0], columns[1], columns[2], columns[3]
+    gaps, durations, marks, steps = 2, 2 + len(samples), 2 + 2 * len(samples), 2 + 3 * len(samples)
     end, duration, level = 0, 0, samples[0]["level"]
     for i, sample in enumerate(samples):
-        gaps[i], durations[i], steps[i] = sample["start"] - end, sample["duration"] - duration, sample["level"] - level
-        marks[i] = (sample["resolution"] - 1) << 8 | sample["flags"]
+        numbers[gaps + i] = sample["start"] - end
+        numbers[durations + i] = sample["duration"] - duration
+        numbers[marks + i] = (sample["resolution"] - 1) << 8 | sample["flags"]
+        numbers[steps + i] = sample["level"] - level
         end, duration, level = sample["start"] + sample["duration"], sample["duration"], sample["level"]
-    numbers[0], numbers[1] = samples[0]["level"], common_divisor(steps)
+    numbers[0], numbers[1] = samples[0]["level"], common_divisor(numbers[steps:])
     inverse = 1 / numbers[1]
-    for i in range(len(samples)):
-        steps[i] = np.rint(steps[i] * inverse)
-    return numbers
+    for i in range(steps, len(numbers)):
+        numbers[i] = np.rint(numbers[i] * inverse)
 
 
 def pack_block(block: Block) -> Packed:
+    _differences(block.samples, numbers := np.empty(2 + 4 * len(block.samples), np.int64))
     extras = block.extras
-    return _deflated(_differences(block.samples)), None if extras is None else _deflated(_extras_differences(extras))
+    return _deflated(numbers), None if extras is None else _deflated(_extras_differences(extras))
 
 
 def unpack_block(samples: bytes, extras: bytes | None) -> Block:

@@ -5,6 +5,7 @@ claim it. A quarter-hour remembers which instants are taken, so that this still 
 """
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -26,10 +27,7 @@ from leqd.integration.sample import (
     energy_at,
 )
 from leqd.integration.summary import Summary
-from leqd_drivers.jit import kernel, reads
-
-_Totals = tuple[float, int, int, int, int, int, int, int, int, int]
-_NOTHING_TAKEN = np.frombuffer(b"", np.uint8)
+from leqd_drivers.jit import INTEGER, kernel, reads, writes
 
 
 class Provenance(NamedTuple):
@@ -59,21 +57,25 @@ def by_quarter(block: Block) -> Iterator[tuple[int, Block]]:
     """Each quarter-hour's start and its pieces of one terminal's samples, in their order of arrival."""
     if not len(block.samples):
         return
-    if not (runs := _runs(block.samples)):
+    if not (firsts := _firsts(block.samples)):
         block = _followed(block, _split(_numbered(block)))
         block = block.rows(np.argsort(block.samples["start"] // QUARTER, kind="stable"))
-        runs = _runs(block.samples)
-    for (quarter, first), (_, last) in pairwise(runs):
-        yield quarter, block.rows(slice(first, last))
+        firsts = _firsts(block.samples)
+    starts = block.samples["start"]
+    for first, last in pairwise(firsts):
+        yield starts.item(first) // QUARTER * QUARTER, block.rows(slice(first, last))
 
 
 def integrate(pieces: Block, taken: bytes = b"") -> Integrated:
     """Add pieces that lie in one quarter-hour to it."""
-    edges = np.frombuffer(taken, np.uint8) if taken else _NOTHING_TAKEN
-    samples, totals, histogram, now_taken = _integrate(_numbered(pieces), edges)
-    counted = pieces if samples is None else _followed(pieces, samples)
-    summary = Summary(*totals[:-1], histogram.tobytes(), totals[-1], sums_of(counted))
-    return Integrated(counted, summary, now_taken.tobytes())
+    gapless_from, totals, uncalibrated = _totals(pieces.samples)
+    if gapless_from >= 0 and not taken:  # the usual case, which needs no copy
+        taken = _one_stretch(gapless_from % QUARTER, totals[1])
+    else:
+        pieces, taken = _claimed(pieces, taken)
+        _, totals, uncalibrated = _totals(pieces.samples)
+    histogram = histogram_of(pieces.samples, totals[3], totals[4])
+    return Integrated(pieces, Summary(*totals, histogram, uncalibrated, sums_of(pieces)), taken)
 
 
 def once_only(block: Block) -> Block:
@@ -115,18 +117,25 @@ def _followed(block: Block, pieces: SampleArray) -> Block:
     return Block(pieces, None if block.extras is None else block.extras.take(pieces["terminal"], axis=0))
 
 
-@kernel(reads(SAMPLE))
-def _runs(samples: SampleArray) -> list[tuple[int, int]]:
-    """Each quarter-hour with its first index, then the end. Nothing, if the samples must first be split or sorted."""
-    runs, quarter = [], -QUARTER
+def _firsts(samples: SampleArray) -> list[int]:
+    """The index at which each quarter-hour begins, then the end. Nothing, if the samples must be split or sorted."""
+    firsts = np.empty(len(samples) + 1, np.int64)
+    found: list[int] = firsts[: _find_firsts(samples, firsts)].tolist()
+    return found
+
+
+@kernel(reads(SAMPLE), writes(np.int64))
+def _find_firsts(samples: SampleArray, firsts: NDArray[np.int64]) -> int:
+    count, quarter = 0, -QUARTER
     for index, sample in enumerate(samples):
         if sample["start"] >= quarter + QUARTER:
             quarter = sample["start"] // QUARTER * QUARTER
-            runs.append((quarter, index))
+            firsts[count] = index
+            count += 1
         if sample["start"] < quarter or sample["start"] + sample["duration"] > quarter + QUARTER:
-            return runs[:0]
-    runs.append((quarter + QUARTER, len(samples)))
-    return runs
+            return 0
+    firsts[count] = len(samples)
+    return count + 1
 
 
 def _split(samples: SampleArray) -> SampleArray:
@@ -142,25 +151,31 @@ def _split(samples: SampleArray) -> SampleArray:
     return pieces
 
 
-@kernel(reads(SAMPLE))
-def _gapless(pieces: SampleArray) -> bool:
-    end = pieces[0]["start"]
-    for piece in pieces:
-        if piece["start"] != end:
-            return False
-        end += piece["duration"]
-    return True
+@lru_cache(maxsize=16)
+def _one_stretch(free: int, taken: int) -> bytes:
+    return pack(np.array([free, taken], np.int64)).tobytes()
 
 
-@kernel(reads(SAMPLE), reads(np.int64))
-def _claim(pieces: SampleArray, taken: NDArray[np.int64]) -> tuple[SampleArray, NDArray[np.int64]]:
-    """What is free of each piece, in turn. `taken` holds the start and end of each taken stretch, ascending."""
-    size = len(taken)
-    edges = np.empty(size + 2 * len(pieces), np.int64)
+def _claimed(pieces: Block, taken: bytes) -> tuple[Block, bytes]:
+    """What is free of the pieces, and what is taken with them."""
+    samples, lengths = _numbered(pieces), unpack(np.frombuffer(taken, np.uint8))
+    edges = np.empty(len(lengths) + 2 * len(samples), np.int64)
+    edges[: len(lengths)] = lengths
+    counted = np.empty(len(lengths) // 2 + 2 * len(samples), SAMPLE)
+    count, size = _claim(samples, edges, len(lengths), counted)
+    return _followed(pieces, counted[:count]), pack(edges[:size]).tobytes()
+
+
+@kernel(reads(SAMPLE), writes(np.int64), INTEGER, writes(SAMPLE))
+def _claim(pieces: SampleArray, edges: NDArray[np.int64], size: int, counted: SampleArray) -> tuple[int, int]:
+    """Put what is free of each piece in `counted`. Returns how many that makes, and the new `size`.
+
+    Before and after, the first `size` of `edges` are the lengths of the free and taken stretches. In between, they are
+    the start and end of each taken stretch.
+    """
+    quarter, count = pieces[0]["start"] // QUARTER * QUARTER if len(pieces) else 0, 0
     for i in range(size):
-        edges[i] = taken[i]
-    counted = np.empty(size // 2 + 2 * len(pieces), SAMPLE)
-    count = 0
+        edges[i] += edges[i - 1] if i else quarter
     for piece in pieces:
         start, end = piece["start"], piece["start"] + piece["duration"]
         if size and start == edges[size - 1]:  # the usual case: right after the one before
@@ -190,48 +205,34 @@ def _claim(pieces: SampleArray, taken: NDArray[np.int64]) -> tuple[SampleArray, 
 
         if first < after:
             start, end = min(start, edges[first]), max(end, edges[after - 1])
-        tail = edges[after:size].copy()
+        shift = first + 2 - after  # of the later stretches
+        for i in range(size - after):
+            source = size - 1 - i if shift > 0 else after + i
+            edges[source + shift] = edges[source]
         edges[first], edges[first + 1] = start, end
-        size = first + 2 + len(tail)
-        for i, edge in enumerate(tail):
-            edges[first + 2 + i] = edge
-    return counted[:count], edges[:size]
+        size += shift
+    for i in range(size - 1, -1, -1):
+        edges[i] -= edges[i - 1] if i else quarter
+    return count, size
 
 
 @kernel(reads(SAMPLE))
-def _totals(samples: SampleArray) -> _Totals:
-    """The fields of a Summary, but for the histogram and the extras."""
-    exposure, lowest, highest, resolution = 0.0, 2**31, -(2**31), 255
-    measured = count = overload = under_range = estimated = uncalibrated = 0
+def _totals(samples: SampleArray) -> tuple[int, tuple[float, int, int, int, int, int, int, int, int], int]:
+    """Their start if each follows the one before, or else -1; a Summary's fields up to `resolution`; `uncalibrated`."""
+    exposure, lowest, highest, resolution, count = 0.0, 2**31, -(2**31), 255, len(samples)
+    measured = overload = under_range = estimated = uncalibrated = gaps = 0
+    start = samples[0]["start"] if count else -1
     for sample in samples:
         duration, level, flags = sample["duration"], sample["level"], sample["flags"]
+        gaps |= sample["start"] - start - measured
         exposure += duration * energy_at(level)
         measured += duration
         lowest, highest, resolution = min(lowest, level), max(highest, level), min(resolution, sample["resolution"])
-        count += 0 if flags & CONTINUED else 1
-        overload += duration if flags & OVERLOAD else 0
-        under_range += duration if flags & UNDER_RANGE else 0
-        estimated += duration if flags & ESTIMATED else 0
-        uncalibrated += duration if flags & UNCALIBRATED else 0
-    return exposure / 1000, measured, count, lowest, highest, overload, under_range, estimated, resolution, uncalibrated
-
-
-@kernel(reads(SAMPLE), reads(np.uint8))
-def _integrate(
-    pieces: SampleArray, taken: NDArray[np.uint8]
-) -> tuple[SampleArray | None, _Totals, NDArray[np.uint8], NDArray[np.uint8]]:
-    """The first is what counts of the pieces, or None for all."""
-    quarter = pieces[0]["start"] // QUARTER * QUARTER
-    edges = unpack(taken)
-    for i in range(len(edges)):
-        edges[i] += edges[i - 1] if i else quarter
-    is_whole = len(edges) == 0 and _gapless(pieces)
-    if is_whole:  # the usual case, which needs no copy
-        counted, edges = pieces, np.empty(2, np.int64)
-        edges[0], edges[1] = pieces[0]["start"], pieces[-1]["start"] + pieces[-1]["duration"]
-    else:
-        counted, edges = _claim(pieces, edges)
-    for i in range(len(edges) - 1, -1, -1):
-        edges[i] -= edges[i - 1] if i else quarter
-    totals = _totals(counted)
-    return None if is_whole else counted, totals, histogram_of(counted, totals[3], totals[4]), pack(edges)
+        if flags:
+            count -= 1 if flags & CONTINUED else 0
+            overload += duration if flags & OVERLOAD else 0
+            under_range += duration if flags & UNDER_RANGE else 0
+            estimated += duration if flags & ESTIMATED else 0
+            uncalibrated += duration if flags & UNCALIBRATED else 0
+    totals = exposure / 1000, measured, count, lowest, highest, overload, under_range, estimated, resolution
+    return -1 if gaps else start, totals, uncalibrated

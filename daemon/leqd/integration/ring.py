@@ -93,10 +93,11 @@ class Rings:
         """Take samples of any terminals, in their order of arrival."""
         if block.extras is not None:
             self._keep_extras(_carriers_of(block))
-        pushed_out, late = _push(self._slots, self.heads, block.samples, journal_entry, now)
+        pushed_out, late = np.empty((2, len(block.samples)), SAMPLE)
+        counts = _push(self._slots, self.heads, block.samples, journal_entry, now, pushed_out, late)
         self.last_entry = journal_entry
         self.on_push(block)
-        for spilled, overflow in ((pushed_out, self._pushed_out), (late, self._late)):
+        for spilled, overflow in ((pushed_out[: counts[0]], self._pushed_out), (late[: counts[1]], self._late)):
             if len(spilled):
                 spilled = spilled.take(np.argsort(spilled["terminal"], kind="stable"))
                 for part in np.split(spilled, np.flatnonzero(np.diff(spilled["terminal"])) + 1):
@@ -152,7 +153,9 @@ class Rings:
         from leqd.integration.sliding import sliding_sums
 
         slots = self._slots  # the rings may grow in another thread
-        return sliding_sums(slots, self.heads[: len(slots)], window)
+        exposure, (measured, highest) = np.zeros(len(slots)), np.zeros((2, len(slots)), np.int64)
+        sliding_sums(slots, self.heads[: len(slots)], window, exposure, measured, highest)
+        return exposure, measured, highest
 
 
 def _carriers_of(block: Block) -> NDArray[np.void]:
@@ -173,11 +176,17 @@ def _untouched(rings: int, capacity: int) -> SampleArray:
     return np.frombuffer(memory, SAMPLE).reshape(rings, capacity)
 
 
-@kernel(writes(SAMPLE, 2), writes(HEAD), reads(SAMPLE), INTEGER, FLOAT)
+@kernel(writes(SAMPLE, 2), writes(HEAD), reads(SAMPLE), INTEGER, FLOAT, writes(SAMPLE), writes(SAMPLE))
 def _push(
-    slots: SampleArray, heads: NDArray[np.void], samples: SampleArray, journal_entry: int, now: float
-) -> tuple[SampleArray, SampleArray]:
-    pushed_out, late = np.empty(len(samples), SAMPLE), np.empty(len(samples), SAMPLE)
+    slots: SampleArray,
+    heads: NDArray[np.void],
+    samples: SampleArray,
+    journal_entry: int,
+    now: float,
+    pushed_out: SampleArray,
+    late: SampleArray,
+) -> tuple[int, int]:
+    """Returns how many samples it has put in `pushed_out` and in `late`."""
     pushed_out_count = late_count = 0
     capacity = slots.shape[1]
     for sample in samples:
@@ -227,4 +236,4 @@ def _push(
         head["end"], head["oldest"] = end, min(head["oldest"], start)
         head["exposure"] += (end - start) * 0.001 * energy_at(level)
         head["measured"] += end - start
-    return pushed_out[:pushed_out_count], late[:late_count]
+    return pushed_out_count, late_count

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from leqd_drivers.contract.samples import Flag
-from leqd_drivers.jit import INTEGER, kernel
+from leqd_drivers.jit import inlined
 
 SAMPLE = np.dtype(
     [
@@ -34,13 +34,13 @@ _COARSE = 10 ** (np.arange(512) * 512 / PER_DECIBEL / 10)
 _FINE = 10 ** (np.arange(512) / PER_DECIBEL / 10)
 
 
-@kernel(INTEGER)
+@inlined
 def energy_at(level: int) -> float:
     energy: float = _COARSE[(level >> 9) & 511] * _FINE[level & 511]
     return energy
 
 
-@kernel(INTEGER, INTEGER)
+@inlined
 def is_flat(spread: int, duration: int) -> bool:
     """Whether samples of this length differ no more than a dead microphone's own noise. Choice: 0.4 dB, or 0.2 dB."""
     return spread <= (FLAT if duration < 10_000 else FLAT // 2)

@@ -5,14 +5,18 @@ from numpy.typing import NDArray
 
 from leqd.integration.ring import HEAD
 from leqd.integration.sample import SAMPLE, SampleArray, energy_at
-from leqd_drivers.jit import INTEGER, kernel, reads
+from leqd_drivers.jit import INTEGER, kernel, reads, writes
 
 
-@kernel(reads(SAMPLE, 2), reads(HEAD), INTEGER)
+@kernel(reads(SAMPLE, 2), reads(HEAD), INTEGER, writes(np.float64), writes(np.int64), writes(np.int64))
 def sliding_sums(
-    slots: SampleArray, heads: NDArray[np.void], window: int
-) -> tuple[NDArray[np.float64], NDArray[np.int64], NDArray[np.int64]]:
-    exposure, measured, highest = np.zeros(len(heads)), np.zeros(len(heads), np.int64), np.zeros(len(heads), np.int64)
+    slots: SampleArray,
+    heads: NDArray[np.void],
+    window: int,
+    exposure: NDArray[np.float64],
+    measured: NDArray[np.int64],
+    highest: NDArray[np.int64],
+) -> None:
     capacity = slots.shape[1]
     for terminal, head in enumerate(heads):
         for back in range(1, min(head["written"], capacity) + 1):
@@ -23,4 +27,3 @@ def sliding_sums(
             exposure[terminal] += inside * 0.001 * energy_at(sample["level"])
             measured[terminal] += inside
             highest[terminal] = max(highest[terminal], sample["level"])
-    return exposure, measured, highest

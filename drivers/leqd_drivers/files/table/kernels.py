@@ -1,16 +1,11 @@
 """The loops over a block's bytes. They know nothing of calendars, units or markers, and release the interpreter."""
 
-from collections.abc import Callable
-from typing import Any, TypeVar
-
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
-from numba.extending import register_jitable
 from numpy.typing import NDArray
 
-from leqd_drivers.jit import BOOLEAN, INTEGER, kernel, reads, writes
+from leqd_drivers.jit import BOOLEAN, INTEGER, inlined, kernel, reads, writes
 
-F = TypeVar("F")
 Bytes = NDArray[np.uint8]
 Words = NDArray[np.uint64]  # the eight bytes that begin at each byte, so that they can be compared at once
 Places = NDArray[np.int32]
@@ -20,8 +15,6 @@ _TENS = 10.0 ** np.arange(19)
 _ONES, _TOPS = np.uint64(0x0101010101010101), np.uint64(0x8080808080808080)
 _BYTES, _PLACES = reads(np.uint8), reads(np.int32)
 _WORDS = reads(np.uint64).copy(layout="A")
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
-_part: Callable[[F], F] = register_jitable(forceinline=True, _nrt=False, error_model="numpy")
 _at = np.uint64  # an unsigned index spares numba the test for a negative one
 
 
@@ -29,7 +22,7 @@ def words(data: Bytes) -> Words:
     return np.ndarray(max(len(data) - 7, 0), "<u8", data, strides=(1,))
 
 
-@_part
+@inlined
 def _next(data: Bytes, words: Words, at: int, wanted: int) -> int:
     """Where the wanted byte or the end of the line comes next."""
     while at < len(data):
@@ -49,7 +42,7 @@ def _next(data: Bytes, words: Words, at: int, wanted: int) -> int:
     return at
 
 
-@kernel(_BYTES, _WORDS, INTEGER, _PLACES, writes(np.int32, 2), writes(np.int32, 2), **_OPTIONS)
+@kernel(_BYTES, _WORDS, INTEGER, _PLACES, writes(np.int32, 2), writes(np.int32, 2), nogil=True)
 def split(data: Bytes, words: Words, separator: int, slots: Places, starts: Places, stops: Places) -> int:
     """Note where cells start and stop, without their quotes and padding, and return the number of lines.
 
@@ -87,7 +80,7 @@ def split(data: Bytes, words: Words, separator: int, slots: Places, starts: Plac
     return row
 
 
-@_part
+@inlined
 def _decimal(data: Bytes, at: int, stop: int) -> tuple[float, int]:
     """The unsigned number of up to 18 digits that starts here, or NaN, and where it ends."""
     digits, whole, point = 0, 0, -1
@@ -104,7 +97,7 @@ def _decimal(data: Bytes, at: int, stop: int) -> tuple[float, int]:
     return (whole / _TENS[_at(digits - point if point > 0 else 0)] if 0 < digits < 19 else np.nan), at
 
 
-@kernel(_BYTES, _PLACES, _PLACES, writes(float), **_OPTIONS)
+@kernel(_BYTES, _PLACES, _PLACES, writes(float), nogil=True)
 def decimals(data: Bytes, starts: Places, stops: Places, values: NDArray[np.float64]) -> int:
     """Read the cells that are plain numbers. The others become NaN, and their count is returned."""
     others = 0
@@ -117,7 +110,7 @@ def decimals(data: Bytes, starts: Places, stops: Places, values: NDArray[np.floa
     return others
 
 
-@kernel(_BYTES, _PLACES, _PLACES, BOOLEAN, writes(np.int32), writes(np.int32), writes(np.int32), **_OPTIONS)
+@kernel(_BYTES, _PLACES, _PLACES, BOOLEAN, writes(np.int32), writes(np.int32), writes(np.int32), nogil=True)
 def distinct(
     data: Bytes, starts: Places, stops: Places, by_shape: bool, table: Places, codes: Places, firsts: Places
 ) -> int:
@@ -151,7 +144,7 @@ def distinct(
     return count
 
 
-@_part
+@inlined
 def _same(data: Bytes, words: Words, one: int, other: int, length: int) -> bool:
     different = np.uint64(0)
     if length < 8:
@@ -164,7 +157,7 @@ def _same(data: Bytes, words: Words, one: int, other: int, length: int) -> bool:
     return not different
 
 
-@kernel(_BYTES, _WORDS, _PLACES, _PLACES, writes(np.int32), writes(float), **_OPTIONS)
+@kernel(_BYTES, _WORDS, _PLACES, _PLACES, writes(np.int32), writes(float), nogil=True)
 def minutes(
     data: Bytes, words: Words, starts: Places, stops: Places, firsts: Places, later: NDArray[np.float64]
 ) -> int:
