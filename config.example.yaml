@@ -33,14 +33,14 @@ periods:                            # when each starts, on a quarter-hour
 http:
   listen: "127.0.0.1:8780"          # the page and its routes, with no login; null turns them off
 
-mqtt:                               # used by entries with `driver: mqtt`; docs/mqtt.md has all its keys
+mqtt:                               # used by entries with `driver: mqtt`; docs/network.md has all its keys
   host: 127.0.0.1
   port: 1883
   #username: leqd                   # none by default
   #password: "${MQTT_PASSWORD}"
   #tls: false
 
-#push:                              # used by terminals with `driver: http`; docs/http.md has all its keys
+#push:                              # used by terminals with `driver: http`; docs/network.md has all its keys
 #  listen: "127.0.0.1:8781"         # they post to /push/NAME; 0.0.0.0:8781 admits other machines
 
 #influxdb:                          # by default nothing is sent
@@ -53,7 +53,7 @@ mqtt:                               # used by entries with `driver: mqtt`; docs/
 wind:                               # one source can serve many terminals
   mast: {driver: file}              # fed by `leqd import --wind`; or modbus, nmea, wxt, mqtt, simulated
 
-terminals:                          # docs/devices.md, microphone.md, modbus.md, mqtt.md and http.md have the drivers' keys
+terminals:                          # docs/devices.md, microphone.md and network.md have the drivers' keys
   ring-road:
     driver: mqtt
     topic: nmt/ring-road            # "nmt/{terminal}" admits a whole fleet with these settings
