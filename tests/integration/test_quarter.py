@@ -7,7 +7,7 @@ from pytest import approx
 
 from leqd.integration.extras import Block
 from leqd.integration.packing import pack_block, unpack_block
-from leqd.integration.quarter import by_quarter, integrate, taken_by, taken_ranges
+from leqd.integration.quarter import Provenance, Quartered, by_quarter, integrate, taken_by, taken_ranges
 from leqd.integration.ring import Rings
 from leqd.integration.sample import SAMPLE, energy_at
 from leqd.integration.summary import merged
@@ -60,6 +60,22 @@ def test_each_instant_counts_once_for_the_first_sample(rows, cut):
     quarters.enter(array(rows[:cut]))
     quarters.enter(array(rows[cut:]))
     quarters.enter(array(rows))
+    quarters.assert_equal(painted(rows))
+
+
+@given(rows, st.booleans(), st.sets(st.integers(0, 3)))
+def test_untouched_quarter_hours_are_integrated_at_once(rows, apart, touched):
+    if apart:
+        rows = list({start // 20: (start // 20 * 20, min(d, 20), level) for start, d, level in sorted(rows)}.values())
+    touched = {ORIGIN + index * QUARTER for index in touched}
+    parts, counted, others = Quartered.of(array(rows)).parts(Provenance(), touched)
+    assert not touched & {part.start for part in parts}
+    assert not apart or {start for start, _ in others} <= touched
+    assert sum(each.samples["duration"].sum() for each in counted) == sum(part.summary.measured for part in parts)
+    quarters = Quarters({part.start: (part.taken, [part.summary]) for part in parts})
+    for _, pieces in others:
+        quarters.enter(pieces)
+    quarters.enter(array(rows))  # counts again whatever is not marked as taken
     quarters.assert_equal(painted(rows))
 
 

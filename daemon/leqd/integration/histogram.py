@@ -7,11 +7,12 @@ one before and its time in units.
 import numpy as np
 from numpy.typing import NDArray
 
-from leqd.integration.packing import LONGEST_VARINT, common_divisor, get_varint, pack, put_varint, unpack
-from leqd.integration.sample import PER_DECIBEL, SAMPLE, SampleArray
+from leqd.integration.packing import common_divisor, get_varint, pack, put_varint, unpack
+from leqd.integration.sample import PER_DECIBEL, SampleArray
 from leqd_drivers.jit import INTEGER, inlined, kernel, reads, writes
 
 BIN = PER_DECIBEL // 10
+MOST_BINS = 4000  # 400 dB, which no plausible levels span
 
 
 @inlined
@@ -19,28 +20,28 @@ def _bin_of(level: int) -> int:
     return (level + BIN // 2) // BIN
 
 
-def histogram_of(samples: SampleArray, lowest: int, highest: int) -> bytes:
+@inlined
+def put_histogram(
+    packed: NDArray[np.uint8], at: int, samples: SampleArray, lowest: int, highest: int, room: NDArray[np.int64]
+) -> int:
+    """Returns where it ends. `room` is for MOST_BINS, and `packed` needs two numbers, and two more for each sample."""
     first = _bin_of(lowest)
-    times = np.zeros(max(_bin_of(highest) - first + 1, 0), np.int64)
-    packed = np.empty(LONGEST_VARINT * (2 + 2 * len(times)), np.uint8)
-    return packed[: _histogram(samples, first, times, packed)].tobytes()
-
-
-@kernel(reads(SAMPLE), INTEGER, writes(np.int64), writes(np.uint8))
-def _histogram(samples: SampleArray, first: int, times: NDArray[np.int64], packed: NDArray[np.uint8]) -> int:
-    edge = first * BIN - BIN // 2
+    times = room[: max(_bin_of(highest) - first + 1, 0)]
+    for index in range(len(times)):
+        times[index] = 0
+    edge, last = first * BIN - BIN // 2, np.uint64(len(times) - 1)
     for sample in samples:
-        times[np.uint64(sample["level"] - edge) // np.uint64(BIN)] += sample["duration"]  # unsigned, it is quicker
+        times[min(np.uint64(sample["level"] - edge) // np.uint64(BIN), last)] += sample["duration"]
 
     bins, unit, previous = 0, common_divisor(times), 0
     for time in times:
         bins += time != 0
-    size = put_varint(packed, put_varint(packed, 0, bins), unit)
+    at = put_varint(packed, put_varint(packed, at, bins), unit)
     for offset, time in enumerate(times):
         if time:
-            size = put_varint(packed, put_varint(packed, size, first + offset - previous), time // unit)
+            at = put_varint(packed, put_varint(packed, at, first + offset - previous), time // unit)
             previous = first + offset
-    return size
+    return at
 
 
 def percentiles(histogram: bytes, lowest: int, highest: int, total: int) -> tuple[int, int, int]:

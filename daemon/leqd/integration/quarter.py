@@ -4,18 +4,17 @@ Invariants: a sample across a boundary is split by time, and an instant is count
 claim it. A quarter-hour remembers which instants are taken, so that this still holds when its raw samples are gone.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
-from functools import lru_cache
+from collections.abc import Container, Iterable, Iterator, Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from leqd.integration.calendar import QUARTER, Range
 from leqd.integration.extras import Block, sums_of
-from leqd.integration.histogram import histogram_of
-from leqd.integration.packing import pack, unpack
+from leqd.integration.histogram import MOST_BINS, put_histogram
+from leqd.integration.packing import LONGEST_VARINT, pack, put_varint, unpack
 from leqd.integration.sample import (
     CONTINUED,
     ESTIMATED,
@@ -28,6 +27,12 @@ from leqd.integration.sample import (
 )
 from leqd.integration.summary import Summary
 from leqd_drivers.jit import INTEGER, kernel, reads, writes
+
+# What `_summarise` finds of a quarter-hour's pieces. `histogram` and `taken` say where their bytes end.
+_FIELDS = "measured count lowest highest overload under_range estimated resolution uncalibrated histogram taken"
+_TOTALS = np.dtype([("exposure", "f8"), *((name, "i8") for name in _FIELDS.split()), ("is_plain", "?")], align=True)
+
+Group = tuple[int, Block]  # a quarter-hour's start, and its pieces
 
 
 class Provenance(NamedTuple):
@@ -53,29 +58,55 @@ class Integrated(NamedTuple):
     taken: bytes  # by them, and by what was there
 
 
-def by_quarter(block: Block) -> Iterator[tuple[int, Block]]:
-    """Each quarter-hour's start and its pieces of one terminal's samples, in their order of arrival."""
-    if not len(block.samples):
-        return
-    if not (firsts := _firsts(block.samples)):
-        block = _followed(block, _split(_numbered(block)))
-        block = block.rows(np.argsort(block.samples["start"] // QUARTER, kind="stable"))
-        firsts = _firsts(block.samples)
-    starts = block.samples["start"]
-    for first, last in pairwise(firsts):
-        yield starts.item(first) // QUARTER * QUARTER, block.rows(slice(first, last))
+class Quartered(NamedTuple):
+    """One terminal's samples, cut at the quarter-hours and grouped by them, each group in its order of arrival."""
+
+    pieces: Block
+    firsts: NDArray[np.int64]  # the index at which each group begins, then the end
+    starts: list[int]  # of the quarter-hours
+
+    @classmethod
+    def of(cls, block: Block) -> "Quartered":
+        if not len(firsts := _firsts(block.samples)):
+            block = _followed(block, _split(_numbered(block)))
+        if not len(firsts) and not len(firsts := _firsts(block.samples)):
+            block = block.rows(np.argsort(block.samples["start"] // QUARTER, kind="stable"))
+            firsts = _firsts(block.samples)
+        return cls(block, firsts, (block.samples["start"][firsts[:-1]] // QUARTER * QUARTER).tolist())
+
+    def parts(self, provenance: Provenance, touched: Container[int]) -> tuple[list[Part], list[Block], list[Group]]:
+        """Integrate all at once the quarter-hours that are not `touched`, if their pieces are plain.
+
+        Returns their parts and their pieces, and then the other groups, which need `integrate`.
+        """
+        parts, counted, others, done = [], [], [], 0
+        summaries, bounds = _summaries(self.pieces, self.firsts), pairwise(self.firsts.tolist())
+        for start, (summary, taken), (first, last) in zip(self.starts, summaries, bounds, strict=True):
+            if taken and start not in touched:
+                parts.append(Part(start, provenance, taken, summary))
+            else:
+                counted.append(self.pieces.rows(slice(done, first)))
+                others.append((start, self.pieces.rows(slice(first, done := last))))
+        counted.append(self.pieces.rows(slice(done, None)))
+        return parts, [each for each in counted if len(each.samples)], others
+
+
+def by_quarter(block: Block) -> Iterator[Group]:
+    pieces, firsts, starts = Quartered.of(block)
+    for start, (first, last) in zip(starts, pairwise(firsts.tolist()), strict=True):
+        yield start, pieces.rows(slice(first, last))
 
 
 def integrate(pieces: Block, taken: bytes = b"") -> Integrated:
     """Add pieces that lie in one quarter-hour to it."""
-    gapless_from, totals, uncalibrated = _totals(pieces.samples)
-    if gapless_from >= 0 and not taken:  # the usual case, which needs no copy
-        taken = _one_stretch(gapless_from % QUARTER, totals[1])
-    else:
-        pieces, taken = _claimed(pieces, taken)
-        _, totals, uncalibrated = _totals(pieces.samples)
-    histogram = histogram_of(pieces.samples, totals[3], totals[4])
-    return Integrated(pieces, Summary(*totals, histogram, uncalibrated, sums_of(pieces)), taken)
+    samples, lengths = _numbered(pieces), unpack(np.frombuffer(taken, np.uint8))
+    edges = np.empty(len(lengths) + 2 * len(samples), np.int64)
+    edges[: len(lengths)] = lengths
+    free = np.empty(len(lengths) // 2 + 2 * len(samples), SAMPLE)
+    count, size = _claim(samples, edges, len(lengths), free)
+    counted = _followed(pieces, free[:count])
+    ((summary, _),) = _summaries(counted, np.array([0, count], np.int64))
+    return Integrated(counted, summary, pack(edges[:size]).tobytes())
 
 
 def once_only(block: Block) -> Block:
@@ -117,11 +148,10 @@ def _followed(block: Block, pieces: SampleArray) -> Block:
     return Block(pieces, None if block.extras is None else block.extras.take(pieces["terminal"], axis=0))
 
 
-def _firsts(samples: SampleArray) -> list[int]:
-    """The index at which each quarter-hour begins, then the end. Nothing, if the samples must be split or sorted."""
+def _firsts(samples: SampleArray) -> NDArray[np.int64]:
+    """As in `Quartered`; or nothing, if the samples must first be split or sorted."""
     firsts = np.empty(len(samples) + 1, np.int64)
-    found: list[int] = firsts[: _find_firsts(samples, firsts)].tolist()
-    return found
+    return firsts[: _find_firsts(samples, firsts)]
 
 
 @kernel(reads(SAMPLE), writes(np.int64))
@@ -140,30 +170,15 @@ def _find_firsts(samples: SampleArray, firsts: NDArray[np.int64]) -> int:
 
 def _split(samples: SampleArray) -> SampleArray:
     """A piece for each quarter-hour that a sample touches."""
-    starts, ends = samples["start"], samples["start"] + samples["duration"]
-    counts = (ends - 1) // QUARTER - starts // QUARTER + 1
-    rows = np.repeat(np.arange(len(samples)), counts)
-    pieces, place = samples.take(rows), np.arange(len(rows)) - (counts.cumsum() - counts)[rows]
-    quarters = (pieces["start"] // QUARTER + place) * QUARTER
-    pieces["start"] = np.maximum(pieces["start"], quarters)
-    pieces["duration"] = np.minimum(ends[rows], quarters + QUARTER) - pieces["start"]
-    pieces["flags"][place > 0] |= CONTINUED
+    ends = samples["start"] + samples["duration"]
+    cuts = (ends - 1) // QUARTER - samples["start"] // QUARTER
+    rows = np.repeat(across := np.flatnonzero(cuts), cuts[across])  # one for each cut
+    edges = (samples["start"][rows] // QUARTER + 1 + np.arange(len(rows)) - np.searchsorted(rows, rows)) * QUARTER
+    pieces, after = np.repeat(samples, cuts + 1), rows + 1 + np.arange(len(rows))
+    pieces["start"][after], pieces["duration"][after] = edges, ends[rows] - edges
+    pieces["duration"][after - 1] = edges - pieces["start"][after - 1]
+    pieces["flags"][after] |= CONTINUED
     return pieces
-
-
-@lru_cache(maxsize=16)
-def _one_stretch(free: int, taken: int) -> bytes:
-    return pack(np.array([free, taken], np.int64)).tobytes()
-
-
-def _claimed(pieces: Block, taken: bytes) -> tuple[Block, bytes]:
-    """What is free of the pieces, and what is taken with them."""
-    samples, lengths = _numbered(pieces), unpack(np.frombuffer(taken, np.uint8))
-    edges = np.empty(len(lengths) + 2 * len(samples), np.int64)
-    edges[: len(lengths)] = lengths
-    counted = np.empty(len(lengths) // 2 + 2 * len(samples), SAMPLE)
-    count, size = _claim(samples, edges, len(lengths), counted)
-    return _followed(pieces, counted[:count]), pack(edges[:size]).tobytes()
 
 
 @kernel(reads(SAMPLE), writes(np.int64), INTEGER, writes(SAMPLE))
@@ -216,23 +231,55 @@ def _claim(pieces: SampleArray, edges: NDArray[np.int64], size: int, counted: Sa
     return count, size
 
 
-@kernel(reads(SAMPLE))
-def _totals(samples: SampleArray) -> tuple[int, tuple[float, int, int, int, int, int, int, int, int], int]:
-    """Their start if each follows the one before, or else -1; a Summary's fields up to `resolution`; `uncalibrated`."""
-    exposure, lowest, highest, resolution, count = 0.0, 2**31, -(2**31), 255, len(samples)
-    measured = overload = under_range = estimated = uncalibrated = gaps = 0
-    start = samples[0]["start"] if count else -1
-    for sample in samples:
-        duration, level, flags = sample["duration"], sample["level"], sample["flags"]
-        gaps |= sample["start"] - start - measured
-        exposure += duration * energy_at(level)
-        measured += duration
-        lowest, highest, resolution = min(lowest, level), max(highest, level), min(resolution, sample["resolution"])
-        if flags:
-            count -= 1 if flags & CONTINUED else 0
-            overload += duration if flags & OVERLOAD else 0
-            under_range += duration if flags & UNDER_RANGE else 0
-            estimated += duration if flags & ESTIMATED else 0
-            uncalibrated += duration if flags & UNCALIBRATED else 0
-    totals = exposure / 1000, measured, count, lowest, highest, overload, under_range, estimated, resolution
-    return -1 if gaps else start, totals, uncalibrated
+def _summaries(pieces: Block, firsts: NDArray[np.int64]) -> Iterator[tuple[Summary, bytes]]:
+    """Each group's summary, and what it takes if it is plain: in order, with no overlap, and of one resolution."""
+    totals = np.empty(len(firsts) - 1, _TOTALS)
+    packed = np.empty(LONGEST_VARINT * 4 * (len(totals) + len(pieces.samples)), np.uint8)
+    data, at = packed[: _summarise(pieces.samples, firsts, totals, packed, np.empty(MOST_BINS, np.int64))].tobytes(), 0
+    for index, row in enumerate(totals.tolist()):
+        *fields, uncalibrated, histogram, taken, is_plain = row
+        sums = b"" if pieces.extras is None else sums_of(pieces.rows(slice(firsts[index], firsts[index + 1])))
+        values: list[Any] = [*fields, data[taken:histogram], uncalibrated, sums]
+        yield Summary(*values), data[at:taken] if is_plain else b""
+        at = histogram
+
+
+@kernel(reads(SAMPLE), reads(np.int64), writes(_TOTALS), writes(np.uint8), writes(np.int64))
+def _summarise(
+    pieces: SampleArray,
+    firsts: NDArray[np.int64],
+    totals: NDArray[np.void],
+    packed: NDArray[np.uint8],
+    room: NDArray[np.int64],
+) -> int:
+    """Pack each group's taken stretches and then its histogram, end to end. Returns the number of bytes."""
+    at = 0
+    for index in range(len(totals)):
+        samples, found = pieces[firsts[index] : firsts[index + 1]], totals[index]
+        exposure, lowest, highest, finest, coarsest, count = 0.0, 2**31, -(2**31), 255, 0, len(samples)
+        measured = overload = under_range = estimated = uncalibrated = 0
+        since = end = samples[0]["start"] if count else 0
+        at, in_order = put_varint(packed, at, since % QUARTER) if count else at, True
+        for sample in samples:
+            start, duration, level, flags = sample["start"], sample["duration"], sample["level"], sample["flags"]
+            if start != end:
+                in_order &= start > end
+                at, since = put_varint(packed, put_varint(packed, at, end - since), abs(start - end)), start
+            end = start + duration
+            exposure += duration * energy_at(level)
+            measured += duration
+            lowest, highest = min(lowest, level), max(highest, level)
+            finest, coarsest = min(finest, sample["resolution"]), max(coarsest, sample["resolution"])
+            if flags:
+                count -= 1 if flags & CONTINUED else 0
+                overload += duration if flags & OVERLOAD else 0
+                under_range += duration if flags & UNDER_RANGE else 0
+                estimated += duration if flags & ESTIMATED else 0
+                uncalibrated += duration if flags & UNCALIBRATED else 0
+        found["exposure"], found["measured"], found["count"] = exposure / 1000, measured, count
+        found["lowest"], found["highest"], found["resolution"] = lowest, highest, finest
+        found["overload"], found["under_range"], found["estimated"] = overload, under_range, estimated
+        found["uncalibrated"], found["is_plain"] = uncalibrated, in_order and finest == coarsest
+        found["taken"] = put_varint(packed, at, end - since)
+        found["histogram"] = at = put_histogram(packed, found["taken"], samples, lowest, highest, room)
+    return at

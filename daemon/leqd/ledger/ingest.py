@@ -3,7 +3,7 @@
 Live samples, imported ones and those recovered after a crash all come through here.
 """
 
-import math
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import msgspec
@@ -13,7 +13,7 @@ from leqd.integration.calendar import DAY, QUARTER, Range, floor_quarter
 from leqd.integration.events.history import reach_of
 from leqd.integration.extras import Block, compacted
 from leqd.integration.packing import pack_block
-from leqd.integration.quarter import Part, Provenance, by_quarter, integrate, taken_by_all
+from leqd.integration.quarter import Part, Provenance, Quartered, integrate, taken_by_all
 from leqd.integration.sample import PER_DECIBEL
 from leqd.integration.site import Terminal
 from leqd.integration.summary import Summary, merged
@@ -58,13 +58,15 @@ def enter_samples(
 
     Those whose time another import holds are put by, in the place of the `offer` that they came from.
     """
-    parts, counted, shadowed, count, measured = [], [], [], 0, 0
-    is_fine = int(block.samples["resolution"].max(initial=0)) <= 1
-    quarters = [(start, pieces) for start, pieces in by_quarter(block) if start >= terminal.expired_to]
-    # A long import mostly meets nothing stored, and one query then spares it one for each quarter-hour.
-    first_stored = (sound.next_quarter(db, terminal.number, quarters[0][0]) or math.inf) if len(quarters) > 2 else 0
-    for start, pieces in quarters:
-        known = sound.parts(db, terminal.number, Range(start, start + 1)) if start >= first_stored else []
+    if not (starts := (quartered := Quartered.of(block)).starts):
+        return 0
+    expired = starts[: bisect_left(starts, terminal.expired_to)]
+    in_store = sound.starts(db, terminal.number, Range(starts[0], starts[-1] + 1))
+    parts, counted, rest = quartered.parts(provenance, in_store.union(expired))
+    count, measured = sum(part.summary.count for part in parts), sum(part.summary.measured for part in parts)
+    shadowed = []
+    for start, pieces in rest[len(expired) :]:
+        known = sound.parts(db, terminal.number, Range(start, start + 1)) if start in in_store else []
         new = integrate(pieces, taken_by_all([part.taken for part in known]))
         others = {part.provenance.import_number for part in known} - {0, provenance.import_number}
         if others and new.summary.measured < pieces.samples["duration"].sum():
@@ -73,14 +75,14 @@ def enter_samples(
             continue
         counted.append(new.counted)
         count, measured = count + new.summary.count, measured + new.summary.measured
-        if is_fine and not known:  # the usual case
-            parts.append(Part(start, provenance, new.taken, new.summary))
-        elif is_fine and [(part.provenance, part.summary.resolution) for part in known] == [(provenance, 1)]:
+        is_fine = pieces.samples["resolution"].max() == 1
+        if is_fine and [(part.provenance, part.summary.resolution) for part in known] == [(provenance, 1)]:
             parts.append(Part(start, provenance, new.taken, _together(known[0].summary, new.summary)))
         else:
             parts += [_added(start, provenance, each, known) for _, each in new.counted.by_resolution()]
     sound.put_parts(db, terminal.number, parts)
     if counted and now is not None:
+        counted.sort(key=lambda each: each.samples["start"].item(0))
         if offer and _is_one_whole_block(counted, measured, block):
             sound.put_packed(db, terminal.number, provenance, sound.range_of(block), (offer.data, offer.extras), now)
         else:

@@ -47,6 +47,12 @@ def put_parts(db: Database, terminal: int, found: Iterable[Part]) -> None:
     db.executemany("INSERT OR REPLACE INTO quarters VALUES (?, ?, ?, ?, ?, ?, ?, ?)", rows)
 
 
+def starts(db: Database, terminal: int, within: Range) -> set[int]:
+    """The quarter-hours that hold anything."""
+    query = "SELECT start FROM quarters WHERE terminal = ? AND start >= ? AND start < ?"
+    return {start for (start,) in db.execute(query, (terminal, *within))}
+
+
 def next_quarter(db: Database, terminal: int, since: int) -> int | None:
     start: int | None = db.value("SELECT min(start) FROM quarters WHERE terminal = ? AND start >= ?", terminal, since)
     return start
