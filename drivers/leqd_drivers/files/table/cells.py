@@ -71,7 +71,7 @@ class Cells:
     def times(self, order: DateOrder) -> tuple[Floats, Mask]:
         """Each time, counted from 1970 or without a date from midnight, and whether that is in UTC."""
         firsts, later = np.empty(len(self), np.int32), np.empty(len(self))
-        firsts = firsts[: kernels.minutes(self.data, kernels.words(self.data), self.starts, self.stops, firsts, later)]
+        firsts = firsts[: kernels.minutes(self.data, self.starts, self.stops, firsts, later)]
         times, in_utc = self.take(firsts)._parsed(order)
         runs = np.diff(firsts, append=len(self))
         later += np.repeat(times, runs)
@@ -124,12 +124,14 @@ def cut(lines: bytes, separator: str, columns: Collection[Column]) -> Block:
         runs = rb"(?<=[^ \r\n]) {%d,}(?![(\[])" % len(separator)  # as in `layout.split`
         lines = re.sub(runs, b"\t", lines.translate(_TABS_TO_SPACES, delete=b'"'))
         separator = "\t"
+    if not lines.endswith((b"\n", b"\r")):
+        lines += b"\n"
     data = np.frombuffer(lines, np.uint8)
     slots = np.full(max((column.index for column in columns), default=0) + 1, -1, np.int32)
     slots[[column.index for column in columns]] = range(len(columns))
     for most in (len(lines) // 12, len(lines)):  # lines are hardly ever shorter than the first allows for
         starts, stops = np.empty((2, len(columns), most), np.int32)
-        if (rows := kernels.split(data, kernels.words(data), ord(separator), slots, starts, stops)) >= 0:
+        if (rows := kernels.split(data, ord(separator), slots, starts, stops)) >= 0:
             break
     return {column: Cells(data, starts[slot, :rows], stops[slot, :rows]) for slot, column in enumerate(columns)}
 

@@ -1,82 +1,104 @@
 """The loops over a block's bytes. They know nothing of calendars, units or markers, and release the interpreter."""
 
+from typing import Any
+
 import numpy as np
+from llvmlite import ir
+from numba import extending, types
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
 from leqd_drivers.jit import BOOLEAN, INTEGER, inlined, kernel, reads, writes
 
 Bytes = NDArray[np.uint8]
-Words = NDArray[np.uint64]  # the eight bytes that begin at each byte, so that they can be compared at once
 Places = NDArray[np.int32]
 
 _LF, _CR, _SPACE, _QUOTE, _COMMA, _POINT, _MINUS, _ZERO, _COLON = b'\n\r ",.-0:'
 _TENS = 10.0 ** np.arange(19)
-_ONES, _TOPS = np.uint64(0x0101010101010101), np.uint64(0x8080808080808080)
 _BYTES, _PLACES = reads(np.uint8), reads(np.int32)
-_WORDS = reads(np.uint64).copy(layout="A")
+_WIDTH = 64  # bytes that are compared at once, each giving one bit
+_REPEATED = np.repeat(np.arange(128, dtype=np.uint8), _WIDTH)
 _at = np.uint64  # an unsigned index spares numba the test for a negative one
 
 
-def words(data: Bytes) -> Words:
-    return np.ndarray(max(len(data) - 7, 0), "<u8", data, strides=(1,))
+@extending.intrinsic  # type: ignore[untyped-decorator]
+def _alike(_typing: Any, one: Any, at: Any, other: Any, other_at: Any) -> Any:
+    """A bit for each of the _WIDTH bytes from these places on, set where the two arrays agree."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        def vector(array: int) -> Any:
+            start = context.make_array(signature.args[array])(context, builder, arguments[array]).data
+            place = builder.gep(start, [arguments[array + 1]])
+            return builder.load(builder.bitcast(place, ir.VectorType(ir.IntType(8), _WIDTH).as_pointer()), align=1)
+
+        return builder.bitcast(builder.icmp_unsigned("==", vector(0), vector(2)), ir.IntType(_WIDTH))
+
+    return types.int64(one, types.int64, other, types.int64), generate
 
 
 @inlined
-def _next(data: Bytes, words: Words, at: int, wanted: int) -> int:
-    """Where the wanted byte or the end of the line comes next."""
-    while at < len(data):
-        if at < len(words):
-            word = words[_at(at)]
-            other = word ^ (_ONES * np.uint64(wanted))
-            # (x - n) & ~x sets the top bit of the first byte of x that is less than n.
-            found = ((other - _ONES) & ~other | (word - _ONES * np.uint64(_CR + 1)) & ~word) & _TOPS
-            if not found:
-                at += 8
-                continue
-            at += int(np.int64(trailing_zeros(found))) >> 3
-        byte = data[_at(at)]
-        if byte == wanted or byte == _LF or byte == _CR:  # noqa: SIM109
-            break
-        at += 1
-    return at
+def _where(data: Bytes, at: int, wanted: int) -> int:
+    """A bit for each of the next _WIDTH bytes that is the wanted one."""
+    if at + _WIDTH <= len(data):
+        return int(_alike(data, at, _REPEATED, wanted * _WIDTH))
+    found = 0
+    for offset in range(len(data) - at):
+        found |= int(data[_at(at + offset)] == wanted) << offset
+    return found
 
 
-@kernel(_BYTES, _WORDS, INTEGER, _PLACES, writes(np.int32, 2), writes(np.int32, 2), nogil=True)
-def split(data: Bytes, words: Words, separator: int, slots: Places, starts: Places, stops: Places) -> int:
+@kernel(_BYTES, INTEGER, _PLACES, writes(np.int32, 2), writes(np.int32, 2), nogil=True)
+def split(data: Bytes, separator: int, slots: Places, starts: Places, stops: Places) -> int:
     """Note where cells start and stop, without their quotes and padding, and return the number of lines.
 
-    Column n goes into row `slots[n]` of the results, or nowhere if that is negative. A quote never spans lines.
-    The result is -1 if there are more lines than room.
+    Column n goes into row `slots[n]` of the results, or nowhere if that is negative. A quote never spans lines, and
+    the last line must have its end. The result is -1 if there are more lines than room.
     """
-    at = row = 0
-    while at < len(data):
-        if row == starts.shape[1]:
-            return -1
-        for column, slot in enumerate(slots):
-            start = stop = at
-            if not column or (at < len(data) and data[_at(at)] == separator):
-                at += column > 0
-                while at < len(data) and data[_at(at)] == _SPACE:
-                    at += 1
-                start, stop = at, -1
-                if at < len(data) and data[_at(at)] == _QUOTE:
-                    start = at + 1
-                    at = stop = _next(data, words, start, _QUOTE)
-                    while at + 1 < len(data) and data[at] == _QUOTE and data[at + 1] == _QUOTE:
-                        at = stop = _next(data, words, at + 2, _QUOTE)
-                at = _next(data, words, at, separator)
-                if stop < 0 or (at > stop + 1 and data[at - 1] > _SPACE):  # no quotes, or text after them
-                    stop = at
-                while stop > start and data[_at(stop - 1)] <= _SPACE:
-                    stop -= 1
-            if slot >= 0:
-                starts[_at(slot), _at(row)], stops[_at(slot), _at(row)] = start, stop
-        if at < len(data) and data[_at(at)] != _LF:
-            at = _next(data, words, at, _LF)
-            at += at + 1 < len(data) and data[_at(at)] == _CR and data[_at(at + 1)] == _LF
-        at += 1
-        row += 1
+    row = column = start = 0
+    inside, closed = False, -1  # of the cell's quotes
+    for base in range(0, len(data), _WIDTH):
+        ends = _where(data, base, _LF) | _where(data, base, _CR)
+        signs = ends | _where(data, base, separator) | _where(data, base, _QUOTE)
+        ahead = -1
+        while True:
+            found = ahead & (signs if column < len(slots) else ends)
+            if not found:
+                break
+            at, ahead = base + trailing_zeros(found), found ^ -found
+            byte = data[_at(at)]
+            if at < start or (inside and byte == separator):
+                continue
+            while data[_at(start)] == _SPACE and not inside and closed < 0:
+                start += 1
+            if at < start:  # spaces are the separator, and this one is padding
+                continue
+            if byte == _QUOTE:
+                if inside:
+                    inside, closed = False, at
+                elif closed < 0 and at == start:
+                    inside, start = True, at + 1
+                elif closed == at - 1 >= 0:  # doubled, it stands for itself
+                    inside = True
+                continue
+            if row == starts.shape[1]:
+                return -1
+            is_quoted = closed >= 0 and not inside and (at == closed + 1 or data[_at(at - 1)] <= _SPACE)
+            stop = closed if is_quoted else at
+            while stop > start and data[_at(stop - 1)] <= _SPACE:
+                stop -= 1
+            while column < len(slots):
+                slot = slots[_at(column)]
+                if slot >= 0:
+                    starts[_at(slot), _at(row)], stops[_at(slot), _at(row)] = start, stop
+                column += 1
+                if byte == separator:
+                    break
+                start = stop  # the cells that a line lacks are empty
+            start, inside, closed = at + 1, False, -1
+            if byte != separator:
+                row, column = row + 1, 0
+                if byte == _CR and start < len(data) and data[_at(start)] == _LF:
+                    start += 1
     return row
 
 
@@ -145,22 +167,15 @@ def distinct(
 
 
 @inlined
-def _same(data: Bytes, words: Words, one: int, other: int, length: int) -> bool:
-    different = np.uint64(0)
-    if length < 8:
-        for offset in range(length):
-            different |= np.uint64(data[_at(one + offset)] ^ data[_at(other + offset)])
-    else:
-        for offset in range(0, length - 8, 8):
-            different |= words[_at(one + offset)] ^ words[_at(other + offset)]
-        different |= words[_at(one + length - 8)] ^ words[_at(other + length - 8)]
-    return not different
+def _same(data: Bytes, one: int, other: int, length: int) -> bool:
+    """It may say no wrongly, for a long stretch or one near the end."""
+    if length >= _WIDTH or max(one, other) + _WIDTH > len(data):
+        return False
+    return not ~_alike(data, one, data, other) & ((1 << length) - 1)
 
 
-@kernel(_BYTES, _WORDS, _PLACES, _PLACES, writes(np.int32), writes(float), nogil=True)
-def minutes(
-    data: Bytes, words: Words, starts: Places, stops: Places, firsts: Places, later: NDArray[np.float64]
-) -> int:
+@kernel(_BYTES, _PLACES, _PLACES, writes(np.int32), writes(float), nogil=True)
+def minutes(data: Bytes, starts: Places, stops: Places, firsts: Places, later: NDArray[np.float64]) -> int:
     """Find the runs of stamps that differ only in their seconds, so that only the first of each need be parsed.
 
     Notes the first row of each run, and how many milliseconds later than that each row is. Returns the count of runs.
@@ -169,14 +184,14 @@ def minutes(
     first_stop, first_seconds = -1, 0.0
     for row in range(len(starts)):
         start, stop = int(starts[row]), int(stops[row])
-        if count and stop - start >= head + tail and _same(data, words, start, first, head):
-            seconds, end = _decimal(data, start + head, stop)
+        if count and stop - start >= head + tail and _same(data, start, first, head):
             if first_seconds < 0 and stop - start == head:  # a repeat of a stamp without seconds
                 later[row] = 0
                 continue
+            seconds, end = _decimal(data, start + head, stop)
             two_digits = end <= start + head + 2 or data[_at(start + head + 2)] < _ZERO
             fits = first_seconds >= 0 and seconds < 60 and two_digits and stop - end == tail
-            if fits and _same(data, words, end, first_stop - tail, tail):
+            if fits and (not tail or _same(data, end, first_stop - tail, tail)):
                 later[row] = np.rint(1000 * seconds) - np.rint(1000 * first_seconds)
                 continue
         at, colons = start, 0
