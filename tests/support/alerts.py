@@ -2,6 +2,7 @@
 
 import json
 import threading
+from copy import copy
 from datetime import datetime
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
@@ -83,23 +84,32 @@ class Station(Rig):
 
 
 class Receiver:
-    """Keeps every request. `answer` gives the status for an alert, or None to trickle bytes for as long as is let."""
+    """Keeps every request. `answer` gives the status for an alert, or None to trickle bytes for as long as is let.
 
-    def __init__(self, answer=lambda alert: 204, tls=None):
+    It hangs up unannounced after `keeps_for` requests. Without that, it speaks HTTP/1.0.
+    """
+
+    def __init__(self, answer=lambda alert: 204, tls=None, keeps_for=None):
         self.answer, self.requests, self.hung_up = answer, [], threading.Event()
         closed = self._closed = threading.Event()
         receiver = self
 
         class Handler(BaseHTTPRequestHandler):
+            protocol_version, served = "HTTP/1.1" if keeps_for else "HTTP/1.0", 0
+
             def do_POST(self):
                 self.body = self.rfile.read(int(self.headers["Content-Length"]))
                 self.status = receiver.answer(json.loads(self.body))
-                receiver.requests.append(self)
+                receiver.requests.append(copy(self))
                 if self.status is None:
                     return self._trickle()
                 self.send_response(self.status)
                 self.send_header("Location", "/elsewhere")
-                return self.end_headers()
+                self.send_header("Content-Length", len(reply := b"thanks" * (self.status != 204)))
+                self.end_headers()
+                self.served += 1
+                self.close_connection |= self.served == keeps_for
+                return reply and self.wfile.write(reply)
 
             def _trickle(self):
                 try:

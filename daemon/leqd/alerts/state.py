@@ -24,7 +24,8 @@ from leqd_drivers.contract.samples import Refusal
 log = logging.getLogger("leqd.alerts")
 
 HORIZON = DAY  # what ended longer ago is history, and raises no alert
-MOST_NOTIFICATIONS, LONGEST_WAIT = 10_000, 7 * DAY  # for each hook
+MOST_NOTIFICATIONS = 10_000  # for each hook, and as many again for every thousand terminals
+LONGEST_WAIT = 7 * DAY
 _AT_REST = State()
 
 
@@ -94,12 +95,12 @@ class AlertState:
         self._clock_read = now
         if not self._writes:
             return
-        too_old = now - LONGEST_WAIT
+        too_old, most = now - LONGEST_WAIT, MOST_NOTIFICATIONS * (1 + len(live.fleet.members) // 1000)
         with self._db.transaction():
             for write in self._writes:
                 write(self._db)
             hooks = [hook.label for hook in live.config.alerts.hooks]
-            dropped = {hook: alerts.give_up(self._db, hook, too_old, MOST_NOTIFICATIONS) for hook in hooks}
+            dropped = {hook: alerts.give_up(self._db, hook, too_old, most) for hook in hooks}
         news, self._writes, self._news = self._news, [], []
         for payload in news:
             level = logging.WARNING if payload["state"] == "firing" else logging.INFO

@@ -103,17 +103,20 @@ def depth(db: Database, hook: str) -> tuple[int, int]:
     return count, newest or 0
 
 
-def next_notification(db: Database, hook: str, but_for: Collection[str], after: int) -> Notification | None:
+def oldest_waiting(db: Database, hook: str, but_for: Collection[str], most: int) -> list[Notification]:
+    """They come as one row, since after each row this thread would wait for a busy writer to yield the interpreter."""
     query = """
-        SELECT number, series, body FROM alert_outbox
-        WHERE hook = ? AND number > ? AND series NOT IN (SELECT value FROM json_each(?)) ORDER BY number LIMIT 1
+        SELECT json_group_array(json_array(number, series, body)) FROM (
+            SELECT number, series, body FROM alert_outbox
+            WHERE hook = ? AND series NOT IN (SELECT value FROM json_each(?)) ORDER BY number LIMIT ?
+        )
     """
-    row = db.execute(query, (hook, after, _json(list(but_for)))).fetchone()
-    return Notification(*row) if row else None
+    return sorted(msgspec.json.decode(db.value(query, hook, _json(list(but_for)), most), type=list[Notification]))
 
 
 def delivered(db: Database, hook: str, numbers: Collection[int]) -> None:
-    db.executemany("DELETE FROM alert_outbox WHERE hook = ? AND number = ?", [(hook, number) for number in numbers])
+    query = "DELETE FROM alert_outbox WHERE hook = ? AND number IN (SELECT value FROM json_each(?))"
+    db.execute(query, (hook, _json(list(numbers))))
 
 
 def give_up(db: Database, hook: str, made_before: int, most: int) -> int:

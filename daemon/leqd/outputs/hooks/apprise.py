@@ -7,19 +7,20 @@ URL holds secrets, so it travels on standard input.
 import json
 import sys
 
-from leqd.outputs.hooks.attempt import Attempt, Undelivered
+from leqd.outputs.hooks.attempt import Attempt, BaseSender, Undelivered
 from leqd.outputs.hooks.command import run
 
 _BAD_URL = 3
 
 
-def send(attempt: Attempt) -> None:
-    request = json.dumps([attempt.hook.apprise, attempt.body and json.loads(attempt.body)])
-    status = run([sys.executable, "-P", "-m", __name__], request.encode(), attempt)
-    if status == _BAD_URL:
-        raise Undelivered("Apprise does not understand the URL; see its documentation of the service")
-    if status:
-        raise Undelivered("Apprise could not deliver; check the URL and the service. `leqd test-alert` shows more")
+class Sender(BaseSender):
+    def send(self, attempt: Attempt) -> None:
+        request = json.dumps([attempt.hook.apprise, attempt.body and json.loads(attempt.body)])
+        status = run([sys.executable, "-P", "-m", __name__], request.encode(), attempt)
+        if status == _BAD_URL:
+            raise Undelivered("Apprise does not understand the URL; see its documentation of the service")
+        if status:
+            raise Undelivered("Apprise could not deliver; check the URL and the service. `leqd test-alert` shows more")
 
 
 def _notify() -> int:

@@ -5,9 +5,12 @@ from collections.abc import Callable
 from concurrent.futures import Future, wait
 from dataclasses import dataclass, field
 from threading import Event, Thread
+from typing import Protocol, TypeVar
 
 from leqd.config.alerts import Hook
 from leqd_drivers.mqtt.settings import Broker
+
+T = TypeVar("T")
 
 POLL = 0.05
 
@@ -33,9 +36,9 @@ class Attempt:
         if self.called_off.is_set() or time.monotonic() - self.started > self.hook.time_limit:
             raise Undelivered(f"it did not finish within {self.hook.time_limit:g} s; check it, or raise `timeout`")
 
-    def run(self, work: Callable[[], object]) -> None:
-        """Do what may block in a thread of its own, since a socket's timeout bounds neither a look-up nor a trickle."""
-        outcome: Future[object] = Future()
+    def run(self, work: Callable[[], T]) -> T:
+        """Do what may block in a thread of its own, since a socket's timeout does not bound a look-up."""
+        outcome: Future[T] = Future()
 
         def run_to_its_end() -> None:
             try:
@@ -46,4 +49,14 @@ class Attempt:
         Thread(target=run_to_its_end, name=self.hook.label, daemon=True).start()
         while wait([outcome], POLL).not_done:
             self.check_time()
-        outcome.result()
+        return outcome.result()
+
+
+class BaseSender(Protocol):
+    """Serves a run of attempts at one hook, which ends at the first failure. It may keep a connection meanwhile."""
+
+    def send(self, attempt: Attempt) -> None:
+        """Returns once the receiver has the alert, or raises Undelivered by the hook's time limit."""
+
+    def close(self) -> None:
+        return

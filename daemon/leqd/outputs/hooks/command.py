@@ -7,19 +7,20 @@ import subprocess
 from collections.abc import Sequence
 from contextlib import suppress
 
-from leqd.outputs.hooks.attempt import POLL, Attempt, Declined, Undelivered
+from leqd.outputs.hooks.attempt import POLL, Attempt, BaseSender, Declined, Undelivered
 
 _REMEDY = "give its full path, make it executable, and put each argument in an item of its own"
 
 
-def send(attempt: Attempt) -> None:
-    arguments = attempt.hook.command or ()
-    if attempt.body is None:
-        if shutil.which(arguments[0]) is None:
-            raise Undelivered(f"the program is not found; {_REMEDY}")
-    elif status := run(arguments, attempt.body + b"\n", attempt):
-        remedy = "" if attempt.shows_errors else "; `leqd test-alert` shows its messages"
-        raise Declined(f"the command ended with status {status}{remedy}")
+class Sender(BaseSender):
+    def send(self, attempt: Attempt) -> None:
+        arguments = attempt.hook.command or ()
+        if attempt.body is None:
+            if shutil.which(arguments[0]) is None:
+                raise Undelivered(f"the program is not found; {_REMEDY}")
+        elif status := run(arguments, attempt.body + b"\n", attempt):
+            remedy = "" if attempt.shows_errors else "; `leqd test-alert` shows its messages"
+            raise Declined(f"the command ended with status {status}{remedy}")
 
 
 def run(arguments: Sequence[str], given: bytes, attempt: Attempt) -> int:

@@ -1,19 +1,21 @@
 """Delivers one hook's alerts from the outbox, oldest first. Each leaves the store only once the hook has it."""
 
 import threading
+from contextlib import closing
 from typing import NamedTuple
 
 from leqd.config.alerts import Hook
 from leqd.ledger.clock import for_seconds
-from leqd.outputs.hooks import send
-from leqd.outputs.hooks.attempt import Attempt, Declined, Undelivered
+from leqd.outputs.hooks import sender_for
+from leqd.outputs.hooks.attempt import Attempt, BaseSender, Declined, Undelivered
 from leqd.state.live import Live
 from leqd.store import alerts
 from leqd.store.database import Database
 from leqd_drivers.mqtt.settings import Broker
 
 _IDLE = 0.5
-_ONE_RUN = 0.5  # seconds of deliveries that share a commit, and that a crash would repeat
+_ONE_RUN = 0.5  # seconds of deliveries that share a connection and a commit, and that a crash would repeat
+_MOST_IN_A_RUN = 1000
 _FIRST_PAUSE, _LONGEST_PAUSE = 2.0, 300.0
 _WHOLE_HOOK = ""
 
@@ -49,21 +51,22 @@ class Dispatcher:
         if _WHOLE_HOOK in held and not is_news:
             return _IDLE
         taken, enough = list[int](), for_seconds(_ONE_RUN)
-        while notification := alerts.next_notification(db, self._name, held, after=taken[-1] if taken else 0):
-            if not self._deliver(notification):
-                break
-            taken.append(notification.number)
-            if enough() or self._closed.is_set():
-                break
+        with closing(sender_for(self._hook)) as sender:
+            for notification in alerts.oldest_waiting(db, self._name, held, _MOST_IN_A_RUN):
+                if not self._deliver(sender, notification):
+                    break
+                taken.append(notification.number)
+                if enough() or self._closed.is_set():
+                    break
         if not taken:
             return _IDLE
         with db.transaction():
             alerts.delivered(db, self._name, taken)
         return 0.0
 
-    def _deliver(self, notification: alerts.Notification) -> bool:
+    def _deliver(self, sender: BaseSender, notification: alerts.Notification) -> bool:
         try:
-            send(Attempt(self._hook, self._broker, notification.body.encode(), self._closed))
+            sender.send(Attempt(self._hook, self._broker, notification.body.encode(), self._closed))
         except Undelivered as problem:
             if not self._closed.is_set():
                 self._hold(notification.series if isinstance(problem, Declined) else _WHOLE_HOOK)

@@ -2,6 +2,7 @@
 
 import uuid
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from datetime import datetime
 from threading import Event
 
@@ -10,7 +11,7 @@ import msgspec
 from leqd.alerts.payload import Finding, payload_of
 from leqd.config.alerts import Hook
 from leqd.config.schema import Config
-from leqd.outputs.hooks import send
+from leqd.outputs.hooks import sender_for
 from leqd.outputs.hooks.attempt import Attempt, Undelivered
 from leqd.store.alerts import Key
 
@@ -32,7 +33,8 @@ def _try_each(config: Config, body: bytes | None) -> dict[str, str | None]:
 
     def problem_of(hook: Hook) -> str | None:
         try:
-            send(Attempt(hook, config.mqtt, body, interrupted, shows_errors=True))
+            with closing(sender_for(hook)) as sender:
+                sender.send(Attempt(hook, config.mqtt, body, interrupted, shows_errors=True))
         except Undelivered as problem:
             return str(problem)
         return None
