@@ -1,5 +1,9 @@
+import itertools
+from types import SimpleNamespace
+
 import pytest
 
+from leqd.alerts import rules
 from leqd.integration.calendar import Range
 from leqd.ledger import amendments
 from support.alerts import at, series
@@ -107,3 +111,22 @@ def test_events_are_told_only_where_a_hook_asks_for_them(station):
     road = station("06 12:00", EVENTS, alerts={"hooks": [{"command": ["true"]}]})
     road.send("06 12:00", [50] * 5 + [70] * 5 + [50] * 5, dt=1)
     assert told(road) == []
+
+
+@pytest.mark.parametrize(("cost", "is_prompt"), [(0.001, True), (0.1, False)])
+def test_a_fleets_rules_are_rated_as_often_as_their_cost_allows(station, monkeypatch, cost, is_prompt):
+    """At 5 % of a core, thirty terminals take 0.6 s or a minute."""
+    monkeypatch.setattr(rules, "time", SimpleNamespace(thread_time=itertools.count(0, cost).__next__))
+    terminals = {f"t{n}": {"driver": "mqtt", "topic": f"t{n}", **HOUR_RULE} for n in range(30)}
+    road = station("06 22:00", terminals=terminals)
+    for name in terminals:
+        road.send("06 22:00", [30], dt=1, name=name)
+    road.wait(60)
+    road.tick(60)
+    road.turn()
+    road.send("06 22:00:01", [90], dt=1, name="t7")
+    road.tick(4)
+    road.turn()
+    assert road.changes(*KINDS) == ["rule-lost firing"] * is_prompt
+    road.wait(60)
+    assert road.changes(*KINDS) == ["rule-lost firing"] * (not is_prompt)

@@ -1,6 +1,6 @@
 """Alerts about a rule: its limit while its hours last, and its verdict once they are over."""
 
-import math
+import time
 from collections.abc import Callable
 
 from leqd.alerts.payload import Finding, figure, instant_from
@@ -19,13 +19,13 @@ from leqd.store import alerts, records
 from leqd.store.database import Database
 
 _FIELDS = ("level", "level_expanded", "limit", "verdict", "quantity", "unit", "date", "start", "end", "coverage")
-_RATINGS_A_SECOND = 3  # terminals; rating the rules under way takes up to 10 ms
+_SHARE_OF_A_CORE = 0.05  # for rating the rules under way, of all terminals together
 
 
 class Rules:
     def __init__(self, db: Database, live: Live, state: AlertState) -> None:
         self._db, self._live, self._state = db, live, state
-        self._rated: dict[int, float] = {}  # when, by terminal
+        self._due: dict[int, float] = {}  # when each terminal may be rated again
 
     def judge(self, sound: Sound, oldest: int, is_over: Callable[[int], bool]) -> None:
         """`is_over` says whether all is closed and computed up to an instant."""
@@ -38,8 +38,12 @@ class Rules:
 
         heard = [o for o in occurrences_in(terminal, Range(oldest, sound.now)) if self._was_heard(terminal, o.extent)]
         under_way = [each for each in heard if each.extent.end > terminal.closed_to]
-        if under_way and self._is_due(terminal):
+        if not under_way:
+            self._due.pop(terminal.number, None)
+        elif (now := self._live.clock.monotonic()) >= self._due.setdefault(terminal.number, now):
+            started = time.thread_time()
             _judge_limits(self._state, sound, under_way)
+            self._due[terminal.number] = now + (time.thread_time() - started) * len(self._due) / _SHARE_OF_A_CORE
         latest = {each.rule.name: each.extent for each in heard if each.extent.end <= terminal.closed_to}
         for name, (start, end) in latest.items():
             if is_over(end) and (record := self._record(terminal, name, start)):
@@ -49,12 +53,6 @@ class Rules:
     def _was_heard(self, terminal: Terminal, extent: Range) -> bool:
         periods = Range(terminal.calendar.period_at(extent.start).range.start, extent.end)
         return alerts.was_heard(self._db, terminal.number, periods)
-
-    def _is_due(self, terminal: Terminal) -> bool:
-        now = self._live.clock.monotonic()
-        if is_due := now - self._rated.get(terminal.number, -math.inf) >= len(self._rated) / _RATINGS_A_SECOND:
-            self._rated[terminal.number] = now
-        return is_due
 
     def _record(self, terminal: Terminal, name: str, start: int) -> Record | None:
         return next(records.stamped_in(self._db, terminal.number, kind_of(name), Range(start, start + 1)), None)
