@@ -119,3 +119,14 @@ def test_raw_extras_come_back_exactly(levels):
     extras[:, [0, 7, 50]] = levels
     block = Block(np.array([(i, 1, 0, 0, 0, 1) for i in range(len(levels))], SAMPLE), extras)
     assert unpack_block(*pack_block(block)).extras.tolist() == extras.tolist()
+
+
+def test_a_maximum_far_below_its_own_laeq_is_refused(tmp_path):
+    rig = Rig(tmp_path, NOW, {"calibration": 20})
+    extras = {"lafmax": [68, 59.9, 35], "lcpeak": [90, 90, 90], "third 1000": [20, 20, 20]}
+    rig.deliver(Series.regular(START, 300, np.full(3, 70.0)), extras=extras)
+    rig.wait(10)
+    (record,) = rig.records("15min")
+    assert rig.live.status().terminals["a"].refused == {"extras": 2}
+    assert (record["lafmax"], record["bands_coverage"], record["lcpeak_coverage"]) == (88, 1, 1)
+    assert record["lafmax_coverage"] == pytest.approx(1 / 3, abs=1e-5)

@@ -14,6 +14,8 @@ from leqd_drivers.contract.samples import Samples
 from leqd_drivers.jit import kernel, reads, writes
 
 LOWEST_BAND, HIGHEST_EXTRA = -100.0, 200.0  # dB
+# Choice: the lag of the Fast weighting, or A lying above C, puts a maximum or LCeq only a few dB below LAeq.
+_MOST_BELOW_LAEQ = 10.0
 _FLOATS = reads(np.float64)
 
 
@@ -78,7 +80,7 @@ def with_extras(
     levels = given + (offsets[good, None] if len(offsets) > 1 else offsets)
     is_broadband = np.array([name in BROADBAND for name in quantities])
     believable = (levels >= np.where(is_broadband, bounds.lowest, LOWEST_BAND)) & (levels <= HIGHEST_EXTRA)
-    believable &= (given != 0) | ~is_broadband
+    believable &= ((given != 0) & (given >= samples.level[good, None] - _MOST_BELOW_LAEQ)) | ~is_broadband
     extras = no_extras(len(admitted))
     extras[:, [COLUMN[name] for name in quantities]] = np.where(
         believable, np.rint(levels * EXTRAS_PER_DECIBEL), MISSING

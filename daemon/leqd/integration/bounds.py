@@ -51,6 +51,8 @@ def wind_refusal(wind: Wind, bounds: Bounds) -> Refusal | None:
 
 
 def _explained(outcome: int, start: float, duration: float, level: float, bounds: Bounds) -> tuple[str, str]:
+    if outcome == BAD_LEVEL and level == 0:
+        return "level", "a level of exactly 0 dB is taken to mean that the meter has no value; check the meter"
     if outcome == BAD_LEVEL:
         plausible = f"{bounds.lowest:g} to {bounds.highest:g} dB"
         return (
@@ -80,6 +82,7 @@ def _when(seconds: float) -> str:
 
 def bad_extras(count: int) -> Refusal:
     explanation = (
-        "a maximum, peak or band is no believable level, so only that was left out; check the meter and its unit"
+        "a maximum, peak or band is no believable level, or lies over 10 dB below its LAeq, as only a band may; "
+        "that value alone is left out. Check the meter, and which field or column holds what"
     )
     return Refusal("extras", explanation, count)
