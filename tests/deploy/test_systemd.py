@@ -1,6 +1,8 @@
 """The unit under systemd-analyze, and the real process speaking to a real notification socket."""
 
+import os
 import re
+import shlex
 import signal
 import socket
 import sqlite3
@@ -104,3 +106,25 @@ def test_ready_watchdog_reloading_and_stopping(tmp_path, tmp_path_factory, kind)
 
             daemon.stop()
             assert manager.next_state() == ["STOPPING=1"]
+
+
+def test_the_units_reload_fails_when_the_daemon_refuses_the_file(tmp_path):
+    (line,) = re.findall(r"^ExecReload=(.*)", UNIT, re.MULTILINE)
+    config = write_config(tmp_path, terminals={"meter": {"driver": "file"}})
+    good, environment = config.read_text(), {"RUNTIME_DIRECTORY": str(tmp_path), "PATH": os.defpath}
+    with Daemon(config, RUNTIME_DIRECTORY=tmp_path) as daemon:
+        environment["MAINPID"] = str(daemon.process.pid)
+        # `leqd check` would pass the second, so only the daemon can tell.
+        for text, status in (("terminals: nonsense", 1), (f"{good}state_dir: elsewhere\n", 1), (good, 0)):
+            config.write_text(text)
+            command = shlex.split(line.replace("$$", "$"))
+            assert subprocess.run(command, env=environment, timeout=120, check=False).returncode == status
+        assert (daemon.log.count("stays in force"), daemon.log.count("is reloaded")) == (2, 1)
+
+
+def test_only_the_start_that_compiles_says_so(tmp_path):
+    config = write_config(tmp_path, terminals={"meter": {"driver": "file"}})
+    for _ in range(2):
+        with Daemon(config, NUMBA_CACHE_DIR=tmp_path / "cache") as daemon:
+            assert "compiling" in daemon.log.splitlines()[0]
+            assert daemon.log.count("compiling") == 1

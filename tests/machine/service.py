@@ -18,7 +18,7 @@ def run(folder):
         guest.comes_up()
         console, [process] = guest.console, guest.service("MainPID")
         with traffic.flowing(guest, pause=0.5) as messages:
-            guest.run("echo 'terminals: nonsense' >/etc/leqd/leqd.yaml; systemctl reload leqd")
+            guest.run("echo 'terminals: nonsense' >/etc/leqd/leqd.yaml; if systemctl reload leqd; then false; fi")
             console.wait_for("the old configuration stays in force")
             guest.run("install -d -m 777 /srv/open; runuser -u leqd touch /srv/open/allowed")
             terminals = SETTINGS["terminals"] | {"trial": {"driver": "simulated"}}

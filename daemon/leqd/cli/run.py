@@ -18,7 +18,9 @@ def command(config_path: Path) -> None:
     signals = Signals()
     start_logging(with_time=True)
     from leqd.config.load import load
+    from leqd.service.compiling import tell_of_compiling
 
+    tell_of_compiling()
     config = load(config_path)
     from leqd.service.daemon import serve
 

@@ -85,7 +85,7 @@ class Daemon:
             self._pipeline.inbox.wait(SWEEP_INTERVAL)
 
     def reload(self, reread: Callable[[], Config]) -> None:
-        old = self._live.config
+        old, taken = self._live.config, False
         self._systemd.tell("RELOADING=1", f"MONOTONIC_USEC={time.monotonic_ns() // 1000}")
         try:
             new = reread()
@@ -99,7 +99,8 @@ class Daemon:
             log.error("the old configuration stays in force: the new one cannot be used (%s)", type(error).__name__)
         else:
             log.info("the configuration is reloaded")
-        self._systemd.tell("READY=1")
+            taken = True
+        self._systemd.answer_reload(taken=taken)
 
     def stop(self) -> None:
         self._systemd.tell("STOPPING=1")

@@ -4,6 +4,7 @@ import os
 import socket
 import time
 from contextlib import suppress
+from pathlib import Path
 
 
 class Notifier:
@@ -18,6 +19,13 @@ class Notifier:
         if self._address:
             with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as link, suppress(OSError):
                 link.sendto("\n".join(lines).encode(), socket.MSG_DONTWAIT, self._address)
+
+    def answer_reload(self, *, taken: bool) -> None:
+        """The unit's ExecReload= has made this file, and waits for a line in it."""
+        self.tell("READY=1")
+        if folder := os.environ.get("RUNTIME_DIRECTORY"):
+            with suppress(OSError), Path(folder, "reload").open("r+") as file:
+                file.write("taken\n" if taken else "refused\n")
 
     def feed_watchdog(self) -> None:
         if self._interval and time.monotonic() >= self._next_ping:
