@@ -116,7 +116,7 @@ def test_excluded_ranges_are_cut_out_exactly():
     assert (summary.measured, summary.highest) == (15_000, 50_000)
 
 
-@given(st.integers(0, 200_000))
+@given(st.integers(-500_000, 500_000))
 def test_the_energy_table_is_exact(level):
     assert energy_at(level) == approx(10 ** (level / 10_000), rel=1e-13)
 

@@ -130,3 +130,13 @@ def test_a_maximum_far_below_its_own_laeq_is_refused(tmp_path):
     assert rig.live.status().terminals["a"].refused == {"extras": 2}
     assert (record["lafmax"], record["bands_coverage"], record["lcpeak_coverage"]) == (88, 1, 1)
     assert record["lafmax_coverage"] == pytest.approx(1 / 3, abs=1e-5)
+
+
+def test_a_correction_may_take_a_level_below_zero(tmp_path):
+    rig = Rig(tmp_path, NOW)
+    rig.deliver(Series.regular(START, 10, np.full(90, 25.0)))
+    rig.wait(10)
+    correct(rig.db, rig.terminal(), Range(round(START + 300) * 1000, round(START + 900) * 1000), -30, "gain", 1)
+    rig.wait(10)
+    (record,) = rig.records("15min")
+    assert record["laeq"] == pytest.approx(10 * np.log10((10**2.5 + 2 * 10**-0.5) / 3), abs=1e-3)

@@ -29,14 +29,15 @@ WITH_EXTRAS = 64  # it came with maxima, peaks or bands
 CONTINUED = 128  # a further piece of a sample that was split, which must not be counted again
 FLAT = 400  # the widest spread of levels that can come from a dead microphone
 
-# 10^(L/10) as the product of two small tables, exact for every level from 0 to 262 dB and faster than pow().
-_COARSE = 10 ** (np.arange(512) * 512 / PER_DECIBEL / 10)
+# 10^(L/10) as the product of two small tables, faster than pow(). It is exact within ±524 dB, since a correction can
+# take a level below 0. Those levels wrap round to the upper half of the coarse table.
+_COARSE = 10 ** (np.roll(np.arange(-1024, 1024), 1024) * 512 / PER_DECIBEL / 10)
 _FINE = 10 ** (np.arange(512) / PER_DECIBEL / 10)
 
 
 @inlined
 def energy_at(level: int) -> float:
-    energy: float = _COARSE[(level >> 9) & 511] * _FINE[level & 511]
+    energy: float = _COARSE[(level >> 9) & 2047] * _FINE[level & 511]
     return energy
 
 
