@@ -56,6 +56,7 @@ LOG_KINDS = {
     "forgotten": "Deleted",
     "expired": "Expired",
     "renamed": "Renamed",
+    "lost": "Lost",
 }
 ESTIMATED = "The meter gives Fast or Slow readings, so its Leq is estimated from them and not integrated."
 

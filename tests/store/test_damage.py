@@ -107,6 +107,8 @@ def test_the_command_says_what_is_lost_for_good(tmp_path):
     assert 0 < lost < 60 and f"a has lost {lost} quarter-hours" in told
     rig.restart()
     assert station_log(rig.db, rig.terminal())[-1].text.startswith(f"{lost} quarter-hours between 2026-02-02")
+    leqd("report", config, "--terminal", "a", "--output", page := tmp_path / "report.html")
+    assert "were lost with a damaged store" in page.read_text()
 
 
 @pytest.mark.parametrize("share", [0, 0.6])
