@@ -117,7 +117,7 @@ class OldXl2(meters.Xl2):
 
 class Older(meters.Svantek):
     def answer(self, command):
-        return "#2,?;" if "v?" in command else super().answer(command)
+        return f"{command[:2]},?;" if "v?" in command or "F?" in command else super().answer(command)
 
 
 class NoOption(meters.Rion):
@@ -275,7 +275,10 @@ def test_maxima_and_bands_come_where_the_meter_has_them(sink, name, count):
     assert sample.level < sample.extras["lceq"] < sample.extras["lcpeak"] - 8
 
 
-@pytest.mark.parametrize(("name", "words"), [("xl2 weighted", "RTA to Z"), ("svantek 973", "no one-second Leq")])
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [("xl2 weighted", "RTA to Z"), ("svantek 973", "no one-second Leq"), ("svantek older", "not report its weighting")],
+)
 def test_a_meter_that_gives_less_than_it_could_says_so_once(sink, name, words):
     eventually(lambda: len(sink.samples[name]) > 2)
     assert [words in text for text in sink.warnings[name]] == [True]

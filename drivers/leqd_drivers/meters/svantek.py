@@ -99,6 +99,8 @@ class Svantek(SerialDriver, frozen=True, kw_only=True):
         if (weighting := profiles.weighting(self.profile)) and weighting != "A":
             yield wrong_weighting(weighting)
             return
+        if not weighting:
+            yield Notice("weighting", f"the meter does not report its weighting; set its profile {self.profile} to A")
         if self.value == "leq":
             for extras in (offered, {}) if (offered := profiles.extras()) else ({},):
                 order = ",".join(["#R,1,V", f"R:{self.profile}", *extras.values()])
