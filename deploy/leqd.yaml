@@ -1,4 +1,4 @@
-# A first configuration for the service, as /etc/leqd/leqd.yaml. config.example.yaml explains every key.
+# A first configuration for the service, as /etc/leqd/leqd.yaml. docs/configuration.md explains every key.
 state_dir: /var/lib/leqd          # the only place where the service may write
 timezone: Europe/Belgrade         # set yours: it decides when day, evening and night begin
 

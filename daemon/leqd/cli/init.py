@@ -63,7 +63,7 @@ def _chosen(found: "list[Found]") -> "list[Found]":
 
 def _configuration(found: "list[Found]", used: "list[Found]", zone: str, state: str) -> str:
     lines = [
-        "# Written by `leqd init`. config.example.yaml explains every key.",
+        "# Written by `leqd init`. docs/configuration.md explains every key.",
         f"state_dir: {state}  # where the measurements are stored",
         f"timezone: {json.dumps(zone)}  # it decides when day, evening and night begin",
         "",

@@ -1,4 +1,4 @@
-"""The keys of the configuration file. config.example.yaml explains each, and drivers declare their own."""
+"""The keys of the configuration file. docs/configuration.md explains each, and drivers declare their own."""
 
 import time
 import unicodedata

@@ -79,9 +79,7 @@ def document(path: Path) -> yaml.Node:
         with path.open("rb") as file:
             content = file.read(LARGEST_FILE + 1)
     except OSError as error:
-        raise InputError(
-            f"cannot read {path}: {error.strerror}; config.example.yaml shows what it should hold"
-        ) from None
+        raise InputError(f"cannot read {path}: {error.strerror}; `leqd init` writes a first configuration") from None
     if len(content) > LARGEST_FILE:
         raise InputError(f"{path} is larger than {LARGEST_FILE // 10**6} MB; check that it is the configuration")
     return parsed(content, path)
@@ -103,7 +101,7 @@ def parsed(content: bytes, path: Path) -> yaml.Node:
             f"{path}: an escape or a directive is not valid YAML; put backslashes in 'single quotes'"
         ) from None
     if node is None:
-        raise InputError(f"{path} is empty; it needs at least a `terminals` section, as in config.example.yaml")
+        raise InputError(f"{path} is empty; it needs at least a `terminals` section, which `leqd init --force` writes")
     return node
 
 

@@ -1,4 +1,4 @@
-"""Which sources and outputs a configuration asks for."""
+"""Runs the outputs that a configuration asks for."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager

@@ -1,4 +1,4 @@
-# config.example.yaml explains every key. After a change: docker compose restart leqd
+# docs/configuration.md explains every key. After a change: docker compose restart leqd
 state_dir: /var/lib/leqd
 timezone: Europe/Belgrade         # set yours: it decides when day, evening and night begin
 

@@ -7,7 +7,7 @@
     analyser     those blocks to levels and flags
     recording    WAV and FLAC files, with the `metadata` that their recorders add
     alsa         sound cards, through `arecord`; and `mixer`, their gain
-    settings     the keys of `driver: microphone`, which `source` runs along a `timeline`
+    settings     the keys of `driver: microphone`, which `source` runs, with `card_time` to place its blocks
     calibration  `full_scale` from a known level
 
 Audio lies in ±1, and a level is L = 10 lg(mean x²) + `full_scale`.

@@ -56,16 +56,17 @@ class Preset(NamedTuple):
     stop_bits: int = 1
 
 
+# Each is from the maker's manual, unless it names another source.
 PRESETS: dict[PresetName, Preset] = {
-    "taidacent": Preset(4800, {"level": (0, 0.1)}),
-    "renke-rs-zs": Preset(4800, {"level": (0, 0.1)}),
+    "taidacent": Preset(4800, {"level": (0, 0.1)}),  # a public driver
+    "renke-rs-zs": Preset(4800, {"level": (0, 0.1)}),  # users' notes
     "sonbest-sm7901": Preset(9600, {"level": (0, 0.1)}),
     "wirenboard-msw": Preset(9600, {"level": (3, 0.01)}, function=4, stop_bits=2),
     "cwt-uwd": Preset(4800, {"level": (506, 0.1), "speed": (500, 0.01), "direction": (503, 1)}),
     "dfrobot-sen0657": Preset(4800, {"speed": (500, 0.1), "direction": (503, 1)}),
-    "renke-rs-fsjt": Preset(4800, {"speed": (0, 0.1)}),
+    "renke-rs-fsjt": Preset(4800, {"speed": (0, 0.1)}),  # public drivers
     "renke-rs-fxjt": Preset(4800, {"direction": (1, 1)}),
-    "dfrobot-sen0483": Preset(9600, {"speed": (0, 0.1)}, address=2),
+    "dfrobot-sen0483": Preset(9600, {"speed": (0, 0.1)}, address=2),  # the maker's driver
     "dfrobot-sen0482": Preset(9600, {"direction": (0, 0.1)}, address=2),
 }
 

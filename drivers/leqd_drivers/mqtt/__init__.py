@@ -1,6 +1,6 @@
 """Sound and wind from an MQTT broker.
 
-broker -> connection -> frames -> intake (routing, payloads) -> sink
-   ^                                                             |
-   +-------------------- acks <------ committed -----------------+
+broker -> connection -> frames -> decoder (routing, payloads) -> sink
+   ^                                                              |
+   +--------------------- acks <------ committed -----------------+
 """

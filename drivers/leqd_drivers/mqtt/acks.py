@@ -64,7 +64,7 @@ class Acks:
         return committed
 
     def due(self) -> bytes:
-        """The acknowledgements that are due."""
+        """Takes out the acknowledgements of all that is committed, up to the first that is not."""
         acks = bytearray()
         while self._waiting and self._waiting[0].committed:
             delivered = self._waiting.popleft()

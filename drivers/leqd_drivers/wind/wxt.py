@@ -64,7 +64,7 @@ class Wxt(SerialDriver, frozen=True, kw_only=True):
     def __post_init__(self) -> None:
         super().__post_init__()
         if not re.fullmatch("[0-9A-Za-z]", self.address):
-            raise ValueError('`address` must be one digit or letter in quotes, such as "0"')
+            raise ValueError("`address` must be one digit or letter, such as 0")
 
     def read(self, port: Port) -> Iterator[Output]:
         for line in port.lines(f"{self.address}{self.message}\r\n".encode()):
