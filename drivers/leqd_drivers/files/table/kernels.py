@@ -13,7 +13,8 @@ from leqd_drivers.jit import BOOLEAN, INTEGER, inlined, kernel, reads, writes
 Bytes = NDArray[np.uint8]
 Places = NDArray[np.int32]
 
-_LF, _CR, _SPACE, _QUOTE, _COMMA, _POINT, _MINUS, _ZERO, _COLON = b'\n\r ",.-0:'
+_LF, _CR, _SPACE, _QUOTE, _POINT, _MINUS, _ZERO, _COLON = b'\n\r ".-0:'
+_NONE, _OPEN, _CLOSED = range(3)  # a cell's quotes
 _TENS = 10.0 ** np.arange(19)
 _BYTES, _PLACES = reads(np.uint8), reads(np.int32)
 _WIDTH = 64  # bytes that are compared at once, each giving one bit
@@ -47,6 +48,13 @@ def _where(data: Bytes, at: int, wanted: int) -> int:
     return found
 
 
+@inlined
+def _note(slots: Places, column: int, row: int, starts: Places, stops: Places, start: int, stop: int) -> None:
+    if column < len(slots) and slots[_at(column)] >= 0:
+        slot = np.uint32(slots[_at(column)])
+        starts[slot, _at(row)], stops[slot, _at(row)] = start, stop
+
+
 @kernel(_BYTES, INTEGER, _PLACES, writes(np.int32, 2), writes(np.int32, 2), nogil=True)
 def split(data: Bytes, separator: int, slots: Places, starts: Places, stops: Places) -> int:
     """Note where cells start and stop, without their quotes and padding, and return the number of lines.
@@ -54,69 +62,70 @@ def split(data: Bytes, separator: int, slots: Places, starts: Places, stops: Pla
     Column n goes into row `slots[n]` of the results, or nowhere if that is negative. A quote never spans lines, and
     the last line must have its end. The result is -1 if there are more lines than room.
     """
-    row = column = start = 0
-    inside, closed = False, -1  # of the cell's quotes
+    row = column = start = closed = 0
+    quotes = _NONE
     for base in range(0, len(data), _WIDTH):
         ends = _where(data, base, _LF) | _where(data, base, _CR)
         signs = ends | _where(data, base, separator) | _where(data, base, _QUOTE)
-        ahead = -1
-        while True:
-            found = ahead & (signs if column < len(slots) else ends)
-            if not found:
-                break
-            at, ahead = base + trailing_zeros(found), found ^ -found
+        found = signs if column < len(slots) else ends
+        while found:
+            at = stop = base + trailing_zeros(found)
+            found &= found - 1
+            if at < start:
+                continue
             byte = data[_at(at)]
-            if at < start or (inside and byte == separator):
-                continue
-            while data[_at(start)] == _SPACE and not inside and closed < 0:
-                start += 1
-            if at < start:  # spaces are the separator, and this one is padding
-                continue
-            if byte == _QUOTE:
-                if inside:
-                    inside, closed = False, at
-                elif closed < 0 and at == start:
-                    inside, start = True, at + 1
-                elif closed == at - 1 >= 0:  # doubled, it stands for itself
-                    inside = True
-                continue
+            if quotes or byte == _QUOTE or data[_at(start)] <= _SPACE or (at and data[_at(at - 1)] <= _SPACE):
+                while not quotes and data[_at(start)] == _SPACE:
+                    start += 1
+                if byte == _QUOTE:
+                    if quotes == _OPEN:
+                        quotes, closed = _CLOSED, at
+                    elif not quotes and at == start:
+                        quotes, start = _OPEN, at + 1
+                    elif quotes and at == closed + 1:  # doubled, it stands for itself
+                        quotes = _OPEN
+                    continue
+                if at < start or (quotes == _OPEN and byte == separator):  # padding, or part of the cell
+                    continue
+                if quotes == _CLOSED and (at == closed + 1 or data[_at(at - 1)] <= _SPACE):  # no text after them
+                    stop = closed
+                while stop > start and data[_at(stop - 1)] <= _SPACE:
+                    stop -= 1
+                quotes = _NONE
             if row == starts.shape[1]:
                 return -1
-            is_quoted = closed >= 0 and not inside and (at == closed + 1 or data[_at(at - 1)] <= _SPACE)
-            stop = closed if is_quoted else at
-            while stop > start and data[_at(stop - 1)] <= _SPACE:
-                stop -= 1
-            while column < len(slots):
-                slot = slots[_at(column)]
-                if slot >= 0:
-                    starts[_at(slot), _at(row)], stops[_at(slot), _at(row)] = start, stop
-                column += 1
-                if byte == separator:
-                    break
-                start = stop  # the cells that a line lacks are empty
-            start, inside, closed = at + 1, False, -1
+            _note(slots, column, row, starts, stops, start, stop)
+            start, column = at + 1, column + 1
             if byte != separator:
+                while column < len(slots):  # the cells that the line lacks
+                    _note(slots, column, row, starts, stops, at, at)
+                    column += 1
+                if column > len(slots):
+                    found = signs & -2 << (at - base)
                 row, column = row + 1, 0
                 if byte == _CR and start < len(data) and data[_at(start)] == _LF:
                     start += 1
+            elif column == len(slots):  # no more is wanted of this line
+                found &= ends
     return row
 
 
 @inlined
-def _decimal(data: Bytes, at: int, stop: int) -> tuple[float, int]:
+def _digits(data: Bytes, at: int, stop: int, whole: int) -> tuple[int, int]:
+    while at < stop and _ZERO <= data[_at(at)] <= _ZERO + 9:
+        whole, at = whole * 10 + (data[_at(at)] - _ZERO), at + 1
+    return whole, at
+
+
+@inlined
+def _decimal(data: Bytes, start: int, stop: int) -> tuple[float, int]:
     """The unsigned number of up to 18 digits that starts here, or NaN, and where it ends."""
-    digits, whole, point = 0, 0, -1
-    while at < stop:
-        byte = data[_at(at)]
-        if _ZERO <= byte <= _ZERO + 9:
-            whole = whole * 10 + (int(byte) - _ZERO)
-            digits += 1
-        elif point < 0 and digits and (byte == _POINT or byte == _COMMA):  # noqa: SIM109
-            point = digits
-        else:
-            break
-        at += 1
-    return (whole / _TENS[_at(digits - point if point > 0 else 0)] if 0 < digits < 19 else np.nan), at
+    whole, at = _digits(data, start, stop, 0)
+    digits, places = at - start, 0
+    if digits and at < stop and data[_at(at)] | 2 == _POINT:  # or a comma
+        whole, at = _digits(data, at + 1, stop, whole)
+        places = at - start - digits - 1
+    return (whole / _TENS[_at(places)] if 0 < digits + places < 19 else np.nan), at
 
 
 @kernel(_BYTES, _PLACES, _PLACES, writes(float), nogil=True)
