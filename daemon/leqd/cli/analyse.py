@@ -8,6 +8,7 @@ from leqd.cli.common import SPAN_NAMES, files_argument, format_options, say, sta
 from leqd.cli.file_options import file_options
 from leqd.cli.report import REPORT_FILE, write_report
 from leqd.cli.site_options import SiteOptions, site_options
+from leqd.cli.tuning import collect_seldom
 from leqd_drivers.files.options import FileOptions
 
 if TYPE_CHECKING:
@@ -53,6 +54,7 @@ def command(
             "--span rule needs a rule; add one like --rule '{name: night, hours: 22:00-06:00, laeq: 45}'."
         )
     start_logging()
+    collect_seldom()
     from contextlib import closing
 
     from leqd.cli.files import import_levels

@@ -18,6 +18,11 @@ def tune() -> None:
     sys.setswitchinterval(0.001)  # a busy thread must hand the interpreter back quickly
 
 
+def collect_seldom() -> None:
+    """For a command that ends soon, so that its imports cause no search for garbage at all."""
+    gc.set_threshold(500_000)
+
+
 def reuse_freed_memory() -> None:
     """Each chunk of a file needs the same large arrays. glibc would hand them back, and fault them in again."""
     import ctypes

@@ -37,8 +37,10 @@ def is_time_of_day(column: Column, after_date: bool = False) -> bool:
 
 def _is_hhmm(column: Column) -> bool:
     """As in 2205 or 22.05. Minutes since midnight, or hundredths of an hour, would soon end in 60 or more."""
+    if not _CLOCK_NAME.fullmatch(column.words) or usual_format(column):
+        return False
     cells = {cell for cell in column.cells if not is_marker(cell)}
-    if not (_CLOCK_NAME.fullmatch(column.words) and len(cells) > 2 and all(map(_HHMM.fullmatch, cells))):
+    if not (len(cells) > 2 and all(map(_HHMM.fullmatch, cells))):
         return False
     if any("." in cell for cell in cells):  # 22.50 may be half past
         return all("." in cell for cell in cells) and not {cell[-2:] for cell in cells} <= {"00", "25", "50"}

@@ -16,7 +16,7 @@ from leqd_drivers.files.placing.scan import Scan
 from leqd_drivers.files.placing.spool import select
 from leqd_drivers.files.table.values import HOUR, MINUTE, SECOND
 
-CHUNK_ROWS = 250_000
+CHUNK_ROWS = 230_000
 _SORTED_WEATHER_ROWS = 4_000_000  # unsorted weather up to this size is sorted in one piece
 _PLACING = ("time", "in_utc", "value", "duration")  # the other fields are fetched once a row has its place
 _BEFORE_STAMP = {None: 0, "start": 0, "middle": 0.5, "end": 1}
@@ -76,71 +76,80 @@ class Intervals:
             yield stop / total, rows
 
     def _placed(self, rows: Rows) -> Rows:
-        rows = self._in_utc(rows)
-        # Where only changes are logged, a row with no value is what ends the one before it.
-        usable = ~np.isnan(rows["time"]) & (~np.isnan(rows["value"]) | self.on_change)
-        if "duration" in rows:
-            self._skip("with no duration", rows, usable & ~(rows["duration"] > 0), warn=True)
-            usable &= rows["duration"] > 0
-        rows = select(rows, usable)
+        rows = self._usable(self._in_utc(rows))
         if not len(rows["time"]):
             return {"start": rows["time"]}
         if np.any(rows["time"][1:] <= rows["time"][:-1]):
-            backward = np.logical_and(np.diff(rows["time"], prepend=np.nan) < 0, rows["own"])
-            self._jumps += rows["time"][backward][:1].tolist()
-            # Of two rows with one start, the longer is a summary.
-            keys = (rows["duration"], rows["time"]) if "duration" in rows else (rows["time"],)
-            rows = select(rows, np.lexsort(keys))
+            rows = self._in_order(rows)
         rows = self._with_durations(rows)
-        rows = select(rows, np.logical_and(rows["own"], ~np.isnan(rows["value"])))
+        rows = select(rows, rows["own"] & ~np.isnan(rows["value"]) if self.on_change else rows["own"])
         before = _BEFORE_STAMP[self.stamps]
         rows["start"] = rows["time"] - np.rint(before * rows["duration"]) if before else rows["time"]
         if count := len(rows["start"]):
             self._used += count
             self._span = [min(self._span[0], rows["start"][0]), max(self._span[1], rows["start"][-1])]
-            self._lengths = [
-                min(self._lengths[0], rows["duration"].min()),
-                max(self._lengths[1], rows["duration"].max()),
-            ]
+            if self.lengths_from:
+                shortest, longest = rows["duration"].min(), rows["duration"].max()
+                self._lengths = [min(self._lengths[0], shortest), max(self._lengths[1], longest)]
         return rows
 
+    def _usable(self, rows: Rows) -> Rows:
+        if "duration" not in rows and not np.isnan(rows["time"].min() + rows["value"].min()):
+            return rows
+        # Where only changes are logged, a row with no value is what ends the one before it.
+        usable = ~np.isnan(rows["time"]) & (~np.isnan(rows["value"]) | self.on_change)
+        if "duration" in rows:
+            self._skip("with no duration", rows, usable & ~(rows["duration"] > 0), warn=True)
+            usable &= rows["duration"] > 0
+        return select(rows, usable)
+
+    def _in_order(self, rows: Rows) -> Rows:
+        """Sorted, and with no time twice unless the rows are meant to share their stamps."""
+        backward = np.logical_and(np.diff(rows["time"], prepend=np.nan) < 0, rows["own"])
+        self._jumps += rows["time"][backward][:1].tolist()
+        # Of two rows with one start, the longer is a summary.
+        keys = (rows["duration"], rows["time"]) if "duration" in rows else (rows["time"],)
+        rows = select(rows, np.lexsort(keys))
+        if self.step.rows_per_stamp > 1:
+            return rows
+        rows["time"] = steps.mend_slips(rows["time"], rows["value"], self.step.usual)
+        repeated = np.diff(rows["time"], prepend=np.nan) == 0
+        differs = np.diff(rows["value"], prepend=np.nan) != 0
+        self._skip("repeated", rows, repeated & ~differs)
+        self._skip("with the time of an earlier row but another value", rows, repeated & differs, warn=True)
+        return select(rows, ~repeated)
+
     def _in_utc(self, rows: Rows) -> Rows:
-        local = rows.pop("in_utc") == 0
-        if not local.any():
+        in_utc = rows.pop("in_utc")
+        if in_utc.all():
             return rows
         self.any_local = True
         if self.zone is None:
             return rows
         face = rows["time"]
-        utc = np.where(local, zones.to_utc(face, self.zone), face)
-        self.skipped.add(
-            f"at a time that the clock in {self.zone} skips",
-            np.logical_and(np.isnan(utc) & ~np.isnan(rows["value"]), rows["own"]),
-            lambda row: f"{zones.local_time(face[row], None):%Y-%m-%d %H:%M:%S}",
-        )
-        if self.has_ends:
-            rows["duration"] = np.where(
-                local, zones.true_lengths(face, utc, rows["duration"], self.zone), rows["duration"]
+        utc = zones.to_utc(face, self.zone)
+        np.copyto(utc, face, where=in_utc)
+        if np.isnan(utc.min()):
+            self.skipped.add(
+                f"at a time that the clock in {self.zone} skips",
+                np.isnan(utc) & ~np.isnan(rows["value"]) & rows["own"],
+                lambda row: f"{zones.local_time(face[row], None):%Y-%m-%d %H:%M:%S}",
             )
+        if self.has_ends:
+            true_lengths = zones.true_lengths(face, utc, rows["duration"], self.zone)
+            rows["duration"] = np.where(in_utc, rows["duration"], true_lengths)
         return rows | {"time": utc}
 
     def _with_durations(self, rows: Rows) -> Rows:
         if self.step.rows_per_stamp > 1:
             starts, lengths = steps.spread(rows["time"], self.step)
             return rows | {"time": starts, "duration": lengths}
-        if np.any(rows["time"][1:] == rows["time"][:-1]):
-            rows["time"] = steps.mend_slips(rows["time"], rows["value"], self.step.usual)
-            repeated = np.diff(rows["time"], prepend=np.nan) == 0
-            differs = np.diff(rows["value"], prepend=np.nan) != 0
-            self._skip("repeated", rows, repeated & ~differs)
-            self._skip("with the time of an earlier row but another value", rows, repeated & differs, warn=True)
-            rows = select(rows, ~repeated)
         if self.has_ends:
             return rows | {"duration": steps.without_slack(rows["time"], rows["duration"])}
         if self.lengths_from:
             return rows
         lengths, other_step = steps.durations(rows["time"], self.step, ending=self.stamps == "end")
-        self._other_step += int(np.count_nonzero(np.logical_and(other_step, rows["own"])))
+        self._other_step += int(np.count_nonzero(rows["own"][other_step]))
         return rows | {"duration": lengths}
 
     def _skip(self, cause: str, rows: Rows, which: np.ndarray, warn: bool = False) -> None:

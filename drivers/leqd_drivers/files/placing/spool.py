@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
@@ -30,22 +30,24 @@ class Spool:
         self._file = file
         self._pieces: list[tuple[int, int, dict[str, _Progression | _Written]]] = []
         self._length = 0
+        self._types: dict[str, np.dtype[Any]] = {}
 
     def __len__(self) -> int:
         return self._length
 
     @property
     def names(self) -> list[str]:
-        return list(self._pieces[0][2])
+        return list(self._types)
 
     def append(self, rows: Rows) -> None:
         if count := len(rows["time"]):
             columns = {name: self._store(values) for name, values in rows.items()}
             self._pieces.append((self._length, count, columns))
             self._length += count
+            self._types = {name: values.dtype for name, values in rows.items()}
 
     def read(self, names: Iterable[str], start: int, stop: int) -> Rows:
-        rows = {name: np.empty(stop - start) for name in names}
+        rows = {name: np.empty(stop - start, self._types[name]) for name in names}
         for first, count, columns in self._pieces:
             low, high = max(start, first), min(stop, first + count)
             for name in rows if low < high else ():
@@ -69,7 +71,7 @@ class Spool:
         kind = np.dtype(np.int16 if stored.hundredths else np.float64)
         self._file.seek(stored.position + kind.itemsize * start)
         values = np.frombuffer(self._file.read(kind.itemsize * len(into)), kind)
-        np.divide(values, 100 if stored.hundredths else 1, out=into)
+        np.divide(values, 100 if stored.hundredths else 1, out=into, casting="unsafe")
 
 
 def select(rows: Rows, which: np.ndarray | slice) -> Rows:

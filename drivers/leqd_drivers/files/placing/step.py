@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from leqd_drivers.errors import InputError
-from leqd_drivers.files.table.cells import Floats, Mask
+from leqd_drivers.files.table.cells import Floats
 from leqd_drivers.files.table.values import DAY, MINUTE, SECOND
 
 # This many equal gaps in a row mean that the meter was set to another step, not that rows were lost.
@@ -68,9 +68,8 @@ class Spacing:
             gaps, values = np.diff(times[order]), values[order]
         if not gaps.all():
             self.clashing += int(np.count_nonzero((gaps == 0) & (np.diff(values) != 0)))
-        starts, lengths = _runs(gaps)
-        distinct, which = np.unique(gaps[starts], return_inverse=True)
-        self.gaps.update(dict(zip(distinct.tolist(), np.bincount(which, lengths).astype(int).tolist(), strict=True)))
+        distinct, counts = np.unique(gaps, return_counts=True)
+        self.gaps.update(dict(zip(distinct.tolist(), counts.tolist(), strict=True)))
 
     @property
     def newest_first(self) -> bool:
@@ -169,21 +168,24 @@ def mend_slips(times: Floats, values: Floats, step: float) -> Floats:
     return times
 
 
-def durations(times: Floats, step: Step, ending: bool) -> tuple[Floats, Mask]:
-    """How long each row lasts, for distinct sorted stamps, and which rows are in a stretch with another step."""
-    gaps = np.diff(times)
-    if np.all(gaps == step.usual):
-        return np.full(len(times), step.usual), np.zeros(len(times), np.bool_)
+def durations(times: Floats, step: Step, ending: bool) -> tuple[Floats, np.ndarray]:
+    """How long each row lasts, for distinct sorted stamps, and the rows that are in a stretch with another step."""
     if ending:  # the same problem in a mirror
         lengths, other = durations(-times[::-1], step, ending=False)
-        return lengths[::-1], other[::-1]
-    starts, sizes = _runs(gaps)
-    steady = np.repeat((sizes >= _STEADY_RUN) & (gaps[starts] != step.usual) & (not step.fixed), sizes)
-    # The last row of such a stretch has its step too.
-    other = np.append(steady, False) | np.append(False, steady & (np.append(gaps[1:], np.inf) != step.usual))
-    own = np.where(other, np.where(np.append(steady, False), np.append(gaps, 0), np.append(0, gaps)), step.usual)
-    ahead = np.append(gaps, np.inf)
-    return np.where(ahead <= own * step.reach / step.usual, ahead, own), other
+        return lengths[::-1], len(times) - 1 - other
+    gaps = np.empty(len(times))
+    np.subtract(times[1:], times[:-1], out=gaps[:-1])
+    gaps[-1] = np.inf
+    odd = np.flatnonzero(gaps != step.usual)  # as a rule they are few, and the other rows last for their gaps
+    ahead = gaps[odd]
+    follows = np.append(False, np.diff(odd) == 1)
+    firsts = np.flatnonzero(~follows | (ahead != np.roll(ahead, 1)))
+    sizes = np.diff(firsts, append=len(odd))
+    steady = np.repeat((sizes >= _STEADY_RUN) & (not step.fixed), sizes)
+    closes = follows & np.roll(steady, 1) & ~steady  # the last row of such a stretch has its step too
+    own = np.where(steady, ahead, np.where(closes, np.roll(ahead, 1), step.usual))
+    gaps[odd] = np.where(ahead <= own * step.reach / step.usual, ahead, own)
+    return gaps, odd[steady | closes]
 
 
 def without_slack(times: Floats, lengths: Floats) -> Floats:

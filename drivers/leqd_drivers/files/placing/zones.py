@@ -18,8 +18,9 @@ class _Change(NamedTuple):
 
 def to_utc(local: Floats, zone: tzinfo) -> Floats:
     """Times in the order of the log, oldest first. One that the clock never shows becomes NaN."""
-    utc = local - _offset(zone, local.min() - DAY)
-    for instant, before, after in _changes(zone, local.min() - DAY, local.max() + DAY):
+    since = local.min() - DAY
+    utc = local - _offset(zone, since)
+    for instant, before, after in _changes(zone, since, local.max() + DAY):
         low, high = sorted((instant + before, instant + after))
         changed = local >= high
         if after > before:

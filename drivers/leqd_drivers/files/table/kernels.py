@@ -13,9 +13,10 @@ from leqd_drivers.jit import BOOLEAN, INTEGER, inlined, kernel, reads, writes
 Bytes = NDArray[np.uint8]
 Places = NDArray[np.int32]
 
-_LF, _CR, _SPACE, _QUOTE, _POINT, _MINUS, _ZERO, _COLON = b'\n\r ".-0:'
+_LF, _CR, _SPACE, _QUOTE, _COMMA, _POINT, _MINUS, _ZERO, _COLON = b'\n\r ",.-0:'
 _NONE, _OPEN, _CLOSED = range(3)  # a cell's quotes
 _TENS = 10.0 ** np.arange(19)
+_MILLISECONDS = 10.0 ** (3 - np.arange(10))  # in the last digit of seconds with so many places
 _BYTES, _PLACES = reads(np.uint8), reads(np.int32)
 _WIDTH = 64  # bytes that are compared at once, each giving one bit
 _REPEATED = np.repeat(np.arange(128, dtype=np.uint8), _WIDTH)
@@ -111,33 +112,44 @@ def split(data: Bytes, separator: int, slots: Places, starts: Places, stops: Pla
 
 
 @inlined
+def _digit(data: Bytes, at: int) -> int:
+    """Above 9 if it is none."""
+    return int(np.int64(data[_at(at)]) - _ZERO) & 0xFF
+
+
+@inlined
 def _digits(data: Bytes, at: int, stop: int, whole: int) -> tuple[int, int]:
-    while at < stop and _ZERO <= data[_at(at)] <= _ZERO + 9:
-        whole, at = whole * 10 + (data[_at(at)] - _ZERO), at + 1
+    """Append the digits that start here to a number. Returns it, and where they end."""
+    while at < stop and _digit(data, at) < 10:
+        whole, at = whole * 10 + _digit(data, at), at + 1
     return whole, at
 
 
 @inlined
-def _decimal(data: Bytes, start: int, stop: int) -> tuple[float, int]:
-    """The unsigned number of up to 18 digits that starts here, or NaN, and where it ends."""
-    whole, at = _digits(data, start, stop, 0)
-    digits, places = at - start, 0
-    if digits and at < stop and data[_at(at)] | 2 == _POINT:  # or a comma
-        whole, at = _digits(data, at + 1, stop, whole)
-        places = at - start - digits - 1
-    return (whole / _TENS[_at(places)] if 0 < digits + places < 19 else np.nan), at
+def _fraction(data: Bytes, at: int, stop: int, whole: int) -> tuple[int, int, int]:
+    """Likewise after a decimal point or comma, if one stands here, and with the count of those digits."""
+    if at == stop or (data[_at(at)] != _POINT and data[_at(at)] != _COMMA):
+        return whole, at, 0
+    whole, end = _digits(data, at + 1, stop, whole)
+    return whole, end, end - at - 1
 
 
 @kernel(_BYTES, _PLACES, _PLACES, writes(float), nogil=True)
 def decimals(data: Bytes, starts: Places, stops: Places, values: NDArray[np.float64]) -> int:
-    """Read the cells that are plain numbers. The others become NaN, and their count is returned."""
+    """Read the cells that are plain numbers of up to 18 digits. The others become NaN, and their count is returned."""
     others = 0
     for row in range(len(starts)):
-        start, stop = int(starts[row]), int(stops[row])
-        negative = start < stop and data[_at(start)] == _MINUS
-        value, end = _decimal(data, start + negative, stop)
-        values[row] = np.nan if end < stop else -value if negative else value
-        others += np.isnan(values[row])
+        start, stop = int(starts[_at(row)]), int(stops[_at(row)])
+        sign = 1.0
+        if start < stop and data[_at(start)] == _MINUS:
+            sign, start = -1.0, start + 1
+        whole, point = _digits(data, start, stop, 0)
+        whole, end, places = _fraction(data, point, stop, whole)
+        if end == stop and 0 < point - start < 19 - places:
+            values[_at(row)] = sign * whole / _TENS[_at(places)]
+        else:
+            values[_at(row)] = np.nan
+            others += 1
     return others
 
 
@@ -183,6 +195,17 @@ def _same(data: Bytes, one: int, other: int, length: int) -> bool:
     return not ~_alike(data, one, data, other) & ((1 << length) - 1)
 
 
+@inlined
+def _seconds(data: Bytes, at: int, stop: int) -> tuple[float, int]:
+    """The milliseconds in two digits of seconds and any fraction, or else -1; and where they end."""
+    if at + 2 > stop or _digit(data, at) > 5 or _digit(data, at + 1) > 9:
+        return -1.0, at
+    whole, end, places = _fraction(data, at + 2, stop, 10 * _digit(data, at) + _digit(data, at + 1))
+    if places >= len(_MILLISECONDS):
+        return -1.0, at
+    return np.rint(whole * _MILLISECONDS[_at(places)]), end
+
+
 @kernel(_BYTES, _PLACES, _PLACES, writes(np.int32), writes(float), nogil=True)
 def minutes(data: Bytes, starts: Places, stops: Places, firsts: Places, later: NDArray[np.float64]) -> int:
     """Find the runs of stamps that differ only in their seconds, so that only the first of each need be parsed.
@@ -192,26 +215,25 @@ def minutes(data: Bytes, starts: Places, stops: Places, firsts: Places, later: N
     count = first = head = tail = 0  # the first stamp's place, and its bytes before and after the seconds
     first_stop, first_seconds = -1, 0.0
     for row in range(len(starts)):
-        start, stop = int(starts[row]), int(stops[row])
-        if count and stop - start >= head + tail and _same(data, start, first, head):
-            if first_seconds < 0 and stop - start == head:  # a repeat of a stamp without seconds
-                later[row] = 0
-                continue
-            seconds, end = _decimal(data, start + head, stop)
-            two_digits = end <= start + head + 2 or data[_at(start + head + 2)] < _ZERO
-            fits = first_seconds >= 0 and seconds < 60 and two_digits and stop - end == tail
-            if fits and (not tail or _same(data, end, first_stop - tail, tail)):
-                later[row] = np.rint(1000 * seconds) - np.rint(1000 * first_seconds)
+        start, stop = int(starts[_at(row)]), int(stops[_at(row)])
+        if count and _same(data, start, first, head):
+            if first_seconds >= 0:
+                seconds, end = _seconds(data, start + head, stop)
+                if seconds >= 0 and stop - end == tail and (not tail or _same(data, end, first_stop - tail, tail)):
+                    later[_at(row)] = seconds - first_seconds
+                    continue
+            elif stop - start == head:  # a repeat of a stamp without seconds
+                later[_at(row)] = 0
                 continue
         at, colons = start, 0
         while at < stop and colons < 2:
             colons += data[_at(at)] == _COLON
             at += 1
         first, first_stop = start, stop
-        first_seconds, end = _decimal(data, at, stop)
+        first_seconds, end = _seconds(data, at, stop)
         head, tail = at - start, stop - end
-        two_digits = end <= at + 2 or data[at + 2] < _ZERO
-        if not (first_seconds < 60 and two_digits and head > 4 and data[at - 4] == _COLON):  # as in hh:mm+01:00
+        # The second colon may be that of hh:mm+01:00.
+        if first_seconds < 0 or head < 5 or data[_at(at - 4)] != _COLON or (tail and _digit(data, end) < 10):
             head, tail, first_seconds = stop - start, 0, -1.0
         firsts[count], later[row] = row, 0
         count += 1
