@@ -4,18 +4,11 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from leqd.integration.records import Record
+from leqd_drivers.contract.extras import SYMBOLS
 
 INDICATORS = {"lday": "Lday", "levening": "Levening", "lnight": "Lnight", "lden": "Lden", "ldn": "Ldn"}
 TIMES_OF_DAY = {"lday": "day", "levening": "evening", "lnight": "night", "lden": "all day", "ldn": "all day"}
-STATISTICS = {
-    "lmax": "Lmax",
-    "lafmax": "LAFmax",
-    "lceq": "LCeq",
-    "lcpeak": "LCpeak",
-    "l10": "L10",
-    "l50": "L50",
-    "l90": "L90",
-}
+STATISTICS = {"lmax": "Lmax", **SYMBOLS, "l10": "L10", "l50": "L50", "l90": "L90"}
 ESTIMATORS = {
     "level_mean": "Mean of levels",
     "energy_gum": "Energy, GUM",

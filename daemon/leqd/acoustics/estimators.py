@@ -40,7 +40,7 @@ class Estimate(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Sample:
+class _Observations:
     levels: Floats
     prior: Floats
     threshold: float | None
@@ -106,7 +106,7 @@ def estimate(
     chosen = [names] if isinstance(names, str) else list(_ESTIMATORS if names is None else names)
     for name in chosen:
         check_name(name, get_args(EstimatorName), "an estimator")
-    sample = _Sample(_sorted(levels), _sorted([] if prior is None else prior), threshold, seed)
+    sample = _Observations(_sorted(levels), _sorted([] if prior is None else prior), threshold, seed)
     return {name: _ESTIMATORS[name](sample) for name in chosen if name != "bayes" or _varies(sample.prior)}
 
 
@@ -119,7 +119,7 @@ def _varies(levels: Floats) -> bool:
     return len(levels) > 1 and bool(np.ptp(levels) > 1e-9)
 
 
-def _level_mean(sample: _Sample) -> Estimate:
+def _level_mean(sample: _Observations) -> Estimate:
     """The note, equations 2.3-2.6 and 2.23."""
     n, s = sample.n, sample.deviation
     facts = {"deviation": s, "deviation_u": s and s * _relative_u_of_deviation(n)}
@@ -134,11 +134,11 @@ def _relative_u_of_deviation(n: int) -> float:
     return math.sqrt(1 - 2 / (n - 1) * math.exp(2 * (math.lgamma(n / 2) - math.lgamma((n - 1) / 2))))
 
 
-def _below_leq(sample: _Sample) -> str:
+def _below_leq(sample: _Observations) -> str:
     return f"This is the arithmetic mean of the levels, {sample.leq - sample.mean:.2f} dB below their energy mean."
 
 
-def _energy_gum(sample: _Sample) -> Estimate:
+def _energy_gum(sample: _Observations) -> Estimate:
     """The note, equations 2.8 and 2.15."""
     deviation = DB_PER_NEPER * sample.relative_deviation
     u = deviation / math.sqrt(sample.n)
@@ -146,19 +146,19 @@ def _energy_gum(sample: _Sample) -> Estimate:
     return sample.result(sample.leq, u, note if u > _LINEAR_UP_TO else None, deviation=deviation)
 
 
-def _energy_finite_difference(sample: _Sample) -> Estimate:
+def _energy_finite_difference(sample: _Observations) -> Estimate:
     """The note, equations 2.17 and 2.20."""
     spread = sample.relative_deviation
     return sample.result(sample.leq, level_of(1 + spread / math.sqrt(sample.n)), deviation=level_of(1 + spread))
 
 
-def _classical(sample: _Sample) -> Estimate:
+def _classical(sample: _Observations) -> Estimate:
     """Batko, equations 5 and 6: the levels' deviations are taken from their energy mean."""
     squares = float(np.sum((sample.levels - sample.leq) ** 2))
     return sample.result(sample.leq, math.sqrt(squares / (sample.n * max(sample.n - 1, 1))))
 
 
-def _iso9612(sample: _Sample) -> Estimate:
+def _iso9612(sample: _Observations) -> Estimate:
     """Przysucha, equations 3 and 5, with what shows whether the approximation holds."""
     n, s, freedom = sample.n, sample.deviation, max(sample.n - 1, 1)
     level = sample.mean + 0.115 * s**2
@@ -196,14 +196,14 @@ def _density(levels: Floats) -> KernelDensity:
     return KernelDensity(levels, scale * (4 / (3 * len(levels))) ** 0.2)
 
 
-def _kernel(sample: _Sample) -> Estimate:
+def _kernel(sample: _Observations) -> Estimate:
     """Batko, equations 7-9. With a normal kernel the integrals are the levels' mean, and their variance plus h²."""
     h = _density(sample.levels).bandwidth
     u = math.sqrt((sample.levels.var() + h**2) / sample.n)
     return sample.result(sample.mean, u, _below_leq(sample), bandwidth=h)
 
 
-def _bootstrap(sample: _Sample) -> Estimate:
+def _bootstrap(sample: _Observations) -> Estimate:
     """Batko, equations 10 and 11."""
     n, energies, random = sample.n, sample.energies, np.random.default_rng(sample.seed)
     replications = min(max(_MOST_DRAWS // n, _FEWEST_REPLICATIONS), _REPLICATIONS)
@@ -216,7 +216,7 @@ def _bootstrap(sample: _Sample) -> Estimate:
     return sample.result(float(levels.mean()), float(levels.std(ddof=1)), replications=replications)
 
 
-def _bayes(sample: _Sample) -> Estimate:
+def _bayes(sample: _Observations) -> Estimate:
     """Batko, equations 12-14."""
     if not sample.varies:
         return sample.result(sample.mean, 0, prior_n=None, acceptance=None)
@@ -229,7 +229,7 @@ def _bayes(sample: _Sample) -> Estimate:
     )
 
 
-_ESTIMATORS: dict[str, Callable[[_Sample], Estimate]] = {
+_ESTIMATORS: dict[str, Callable[[_Observations], Estimate]] = {
     "level_mean": _level_mean,
     "energy_gum": _energy_gum,
     "energy_finite_difference": _energy_finite_difference,

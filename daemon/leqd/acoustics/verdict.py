@@ -5,6 +5,7 @@ from typing import Literal
 from leqd.acoustics.budget import Budget
 
 Verdict = Literal["pass", "conditional-pass", "conditional-fail", "fail"]
+EXCEEDED: tuple[Verdict, ...] = ("conditional-fail", "fail")  # the level itself is over the limit
 
 
 def verdict(level: float, expanded: float, limit: float) -> Verdict:

@@ -93,5 +93,5 @@ class Evaluator:
             case "event":
                 return config.alerts.tells_events_of(terminal)
             case "threshold":
-                return any(rule.label == key.subject and rule.covers(terminal) for rule in config.alerts.thresholds)
+                return any(each.label == key.subject and each.covers(terminal) for each in config.alerts.thresholds)
         return True

@@ -1,10 +1,10 @@
 """The alert about an event. It fires once the event is certain, and resolves with its final figures."""
 
-from leqd.alerts.payload import Finding, duration, instant_from
+from leqd.alerts.payload import Finding, duration
 from leqd.alerts.sound import Sound
 from leqd.alerts.state import AlertState
 from leqd.config.alerts import Alerts
-from leqd.integration.calendar import HOUR, Range
+from leqd.integration.calendar import HOUR, Range, instant_from
 from leqd.integration.events.detector import Event
 from leqd.integration.events.records import event_record
 from leqd.integration.site import Terminal

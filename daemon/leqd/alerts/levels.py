@@ -18,10 +18,10 @@ from leqd.alerts.limits import Outcome, PeriodStatus, whole_headroom
 from leqd.alerts.live_ranges import LiveRanges
 from leqd.alerts.longterm import judge_long_term
 from leqd.alerts.rules import Rules
-from leqd.alerts.sound import Sound, energies, periods_in
+from leqd.alerts.sound import Sound, energies
 from leqd.alerts.state import HORIZON, AlertState
 from leqd.alerts.thresholds import judge_thresholds
-from leqd.integration.calendar import Calendar, Period, Range, calendar_for
+from leqd.integration.calendar import Period, Range
 from leqd.integration.extras import Block
 from leqd.integration.site import Terminal
 from leqd.state.live import Live
@@ -35,11 +35,7 @@ _REVIEWS_A_SECOND = 15
 
 
 def is_live(live: Live, terminal: Terminal) -> bool:
-    return live.config.terminals[terminal.entry].device.driver != "file"
-
-
-def _last_closed(calendar: Calendar, closed_to: int) -> Period:
-    return calendar.period_at(calendar.period_at(closed_to).range.start - 1)
+    return live.config.terminals[terminal.entry].device.is_live
 
 
 class Levels:
@@ -69,7 +65,7 @@ class Levels:
         config, size, samples = self._live.config, len(self._live.rings.heads), block.samples
         if self._size < size:
             self._size, layout = size, [("exposure", float), ("level", float)]
-            self._threshold_headroom = {rule.quantities: np.zeros(size, layout) for rule in config.alerts.thresholds}
+            self._threshold_headroom = {each.inputs: np.zeros(size, layout) for each in config.alerts.thresholds}
             self._limit_headroom.clear()
         oldest = self._live.clock.milliseconds() - HORIZON
         for start in [start for start in self._limit_headroom if start < oldest - HORIZON]:
@@ -81,7 +77,7 @@ class Levels:
             self._heard.add(samples)
         # The headroom is that of the newest window, and says nothing of those into which a late sample falls.
         late = (self._live.rings.heads["overflow"] > 0) & bool(config.alerts.thresholds)
-        for period in periods_in(calendar_for(config.zone.key, config.periods), extent):
+        for period in config.calendar.periods_in(extent):
             inside = np.maximum(np.minimum(ends, period.range.end) - np.maximum(starts, period.range.start), 0)
             exposure = np.bincount(numbers, power * inside, size)
             headroom = self._limit_headroom.setdefault(period.range.start, np.full(size, np.nan))
@@ -142,7 +138,7 @@ class Levels:
         live = self._live
         if not (closed_to := int(live.rings.heads["closed_to"][number])):
             return
-        last = _last_closed(calendar_for(live.config.zone.key, live.config.periods), closed_to).range.start
+        last = live.config.calendar.period_before(closed_to).range.start
         starts = sorted(start for start in self._state.unjudged[number] if start <= last)
         if not starts and self._covered.get(number) == last:
             return
@@ -214,7 +210,7 @@ class Levels:
     def _review_coverage(self, sound: Sound) -> bool:
         """Of the last closed period, even an empty one, but not of a terminal's first. False if it has to wait."""
         terminal = sound.terminal
-        period = _last_closed(terminal.calendar, terminal.closed_to)
+        period = terminal.calendar.period_before(terminal.closed_to)
         if self._covered.get(terminal.number) == period.range.start:
             return True
         if not self._is_over(sound, period.range.end):

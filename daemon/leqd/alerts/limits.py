@@ -5,7 +5,7 @@ from functools import cached_property
 
 from leqd.acoustics.levels import energy_of, level_of
 from leqd.acoustics.running import allowance, limit_lost, measured_limit
-from leqd.acoustics.verdict import verdict_on
+from leqd.acoustics.verdict import EXCEEDED, verdict_on
 from leqd.alerts.payload import Finding, duration, figure, uncalibrated
 from leqd.alerts.sound import Sound
 from leqd.alerts.state import HORIZON, AlertState
@@ -119,7 +119,7 @@ class Outcome:
         if self._limit is None or not self._is_valid:
             return
         alert = self._state.alert(self._terminal, "period-verdict", self._period.name)
-        if self._record["verdict"] in ("conditional-fail", "fail"):
+        if self._record["verdict"] in EXCEEDED:
             alert.fire(self._finding)
         elif alert.firing and self._record["level"] <= self._limit - hysteresis:
             alert.resolve(self._finding, cooldown=0)

@@ -1,5 +1,6 @@
 """The alert about a month or year so far. One stands for all its indicators, and tells of the worst."""
 
+from leqd.acoustics.verdict import EXCEEDED
 from leqd.alerts.payload import Finding, figure, uncalibrated
 from leqd.alerts.state import AlertState
 from leqd.config.alerts import Alerts
@@ -23,7 +24,7 @@ def judge_long_term(db: Database, state: AlertState, terminal: Terminal, setting
             continue
         excess = {name: record[name] - record[f"{name}_limit"] for name in judged}
         worst = max(judged, key=excess.__getitem__)
-        exceeded = [name for name in judged if record[f"{name}_verdict"] in ("conditional-fail", "fail")]
+        exceeded = [name for name in judged if record[f"{name}_verdict"] in EXCEEDED]
         if exceeded:
             alert.fire(_finding(record, worst, exceeded))
         elif excess[worst] <= -settings.hysteresis:

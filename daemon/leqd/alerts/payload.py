@@ -1,7 +1,6 @@
 """What an alert says."""
 
 from collections.abc import Mapping
-from datetime import datetime
 from typing import Literal, NamedTuple
 
 from leqd.integration.records import Record
@@ -43,11 +42,6 @@ def payload_of(
 def uncalibrated(amount: float) -> Record:
     """The field that marks a level to which an uncalibrated microphone has contributed."""
     return {"uncalibrated": True} if amount else {}
-
-
-def instant_from(text: str) -> int:
-    """One of a payload's times."""
-    return round(datetime.fromisoformat(text).timestamp() * 1000)
 
 
 def figure(fields: Record) -> str:

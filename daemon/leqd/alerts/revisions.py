@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 
+from leqd.acoustics.verdict import EXCEEDED
 from leqd.alerts.payload import Finding
 from leqd.alerts.state import AlertState
-from leqd.integration.calendar import DAY, Range, instant_of
+from leqd.integration.calendar import DAY, Range, instant_from
 from leqd.integration.records import Record
 from leqd.integration.site import Terminal
 from leqd.ledger.rules import kind_of
@@ -14,7 +15,6 @@ from leqd.store.database import Database
 from leqd.store.stale import Stage
 from leqd.wording import indicators_in
 
-_EXCEEDED = ("conditional-fail", "fail")
 _LONGEST_RUN = 400 * DAY
 
 
@@ -49,27 +49,25 @@ class Revisions:
 
     def _since(self, terminal: Terminal, fired: Payload, kind: str = "period") -> list[Record]:
         """The record that an alert told of, and those after it."""
-        start = instant_of(fired["start"], terminal.calendar.zone)
+        start = instant_from(fired["start"])
         return list(records.stamped_in(self._db, terminal.number, kind, Range(start, start + _LONGEST_RUN)))
 
     def _periods_stand(self, terminal: Terminal, fired: Payload) -> bool:
         """One alert stands for a run of periods, so any of them keeps it."""
-        return any(r["name"] == fired["period"] and r["verdict"] in _EXCEEDED for r in self._since(terminal, fired))
+        return any(r["name"] == fired["period"] and r["verdict"] in EXCEEDED for r in self._since(terminal, fired))
 
     def _rule_stands(self, terminal: Terminal, fired: Payload) -> bool:
-        return any(record["verdict"] in _EXCEEDED for record in self._since(terminal, fired, kind_of(fired["rule"])))
+        return any(record["verdict"] in EXCEEDED for record in self._since(terminal, fired, kind_of(fired["rule"])))
 
     def _long_term_stands(self, terminal: Terminal, fired: Payload) -> bool:
-        told_of = records.last(
-            self._db, terminal.number, fired["span"], instant_of(fired["end"], terminal.calendar.zone)
-        )
+        told_of = records.last(self._db, terminal.number, fired["span"], instant_from(fired["end"]))
         latest = records.last(self._db, terminal.number, fired["span"])
         found = [
             row.record for row in (latest, told_of) if row and (row is latest or (latest and row.start != latest.start))
         ]
-        return any(record[f"{name}_verdict"] in _EXCEEDED for record in found for name in indicators_in(record))
+        return any(record[f"{name}_verdict"] in EXCEEDED for record in found for name in indicators_in(record))
 
-    def _coverage_stands(self, terminal: Terminal, fired: Payload) -> bool:
+    def _coverage_stands(self, terminal: Terminal, _: Payload) -> bool:
         """A file may have filled the gap."""
-        last = terminal.calendar.period_at(terminal.calendar.period_at(terminal.closed_to).range.start - 1).range
+        last = terminal.calendar.period_before(terminal.closed_to).range
         return not any(each["valid"] for each in records.stamped_in(self._db, terminal.number, "period", last))

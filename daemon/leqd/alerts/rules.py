@@ -3,10 +3,11 @@
 import time
 from collections.abc import Callable
 
-from leqd.alerts.payload import Finding, figure, instant_from
+from leqd.acoustics.verdict import EXCEEDED
+from leqd.alerts.payload import Finding, figure
 from leqd.alerts.sound import Sound
 from leqd.alerts.state import Alert, AlertState
-from leqd.integration.calendar import Range
+from leqd.integration.calendar import Range, instant_from
 from leqd.integration.events.records import EventTimeline
 from leqd.integration.records import Record
 from leqd.integration.rules.occurrences import Occurrence, occurrences_in
@@ -89,7 +90,7 @@ def _judge_limit(
 
 def _judge_verdict(alert: Alert, record: Record, hysteresis: float) -> None:
     """One alert stands for a run of dates above the limit."""
-    if record["verdict"] in ("conditional-fail", "fail"):
+    if record["verdict"] in EXCEEDED:
         alert.fire(_outcome(record))
     elif record["verdict"] and record["level"] <= record["limit"] - hysteresis * (record["unit"] == "dB"):
         alert.resolve(_outcome(record), cooldown=0)

@@ -3,14 +3,13 @@
 Only the pipeline's thread sees the store and the rings agree.
 """
 
-from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from leqd.acoustics.levels import DB_PER_NEPER
-from leqd.integration.calendar import QUARTER, Calendar, Period, Range, floor_quarter
+from leqd.integration.calendar import QUARTER, Range, floor_quarter
 from leqd.integration.events.detector import Event
 from leqd.integration.events.records import EventTimeline
 from leqd.integration.extras import Block
@@ -24,13 +23,6 @@ from leqd.store.database import Database
 
 def energies(levels: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.exp(levels * (1 / DB_PER_NEPER))
-
-
-def periods_in(calendar: Calendar, extent: Range) -> Iterator[Period]:
-    at = extent.start
-    while at < extent.end:
-        yield (period := calendar.period_at(floor_quarter(at)))
-        at = period.range.end
 
 
 class Sound:

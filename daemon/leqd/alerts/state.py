@@ -10,9 +10,9 @@ from collections.abc import Callable, Container
 from datetime import datetime
 from functools import partial
 
-from leqd.alerts.payload import Finding, instant_from, payload_of
+from leqd.alerts.payload import Finding, payload_of
 from leqd.config.alerts import Kind
-from leqd.integration.calendar import DAY, HOUR
+from leqd.integration.calendar import DAY, HOUR, instant_from
 from leqd.integration.site import Terminal
 from leqd.ledger.retention import is_behind
 from leqd.state.live import Live

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from leqd.acoustics.levels import energy_of, level_of
 from leqd.acoustics.verdict import verdict
 from leqd.alerts.payload import Finding, duration, figure, uncalibrated
-from leqd.alerts.sound import Sound, energies, periods_in
+from leqd.alerts.sound import Sound, energies
 from leqd.alerts.state import AlertState
 from leqd.config.alerts import Alerts, Threshold
 from leqd.integration.calendar import Range
@@ -31,55 +31,58 @@ def judge_thresholds(
     state: AlertState, sound: Sound, settings: Alerts, heard: list[Range]
 ) -> dict[tuple[str, ...], Headroom]:
     """Judge every window that ends within the time of newly heard samples. The headroom is by quantity."""
-    terminal, headroom = sound.terminal, {rule.quantities: Headroom() for rule in settings.thresholds}
-    if not (rules := [rule for rule in settings.thresholds if rule.covers(terminal)]):
+    terminal, headroom = sound.terminal, {threshold.inputs: Headroom() for threshold in settings.thresholds}
+    if not (thresholds := [threshold for threshold in settings.thresholds if threshold.covers(terminal)]):
         return headroom
-    now = max(sound.head.end, terminal.closed_to)  # the clock takes over from a terminal that has gone quiet
-    longest = round(1000 * max(rule.window for rule in rules))
-    extras = any(rule.quantities != ("laeq",) for rule in rules)
+    now = sound.now
+    longest = round(1000 * max(threshold.window for threshold in thresholds))
+    extras = any(threshold.inputs != ("laeq",) for threshold in thresholds)
     for start, end in heard:
         samples = sound.samples(Range(start - longest, end), extras=extras)
-        for rule in rules:
-            alert, windows = state.alert(terminal, "threshold", rule.label), _Windows(rule, terminal.site, samples)
+        for threshold in thresholds:
+            alert = state.alert(terminal, "threshold", threshold.label)
+            windows = _Windows(threshold, terminal.site, samples)
             if alert.may_fire and (above := windows.first_above(Range(max(start, alert.told_to), end))):
                 alert.fire(windows.finding(above, "above"))
 
     samples = sound.samples(Range(now - longest, now), extras=extras)
-    for rule in rules:
-        alert, windows = state.alert(terminal, "threshold", rule.label), _Windows(rule, terminal.site, samples)
-        if alert.firing and windows.level(now) <= rule.level - settings.hysteresis:
+    for threshold in thresholds:
+        alert = state.alert(terminal, "threshold", threshold.label)
+        windows = _Windows(threshold, terminal.site, samples)
+        if alert.firing and windows.level(now) <= threshold.limit - settings.hysteresis:
             alert.resolve(windows.finding(now, "back below"), told_to=sound.head.end)
-        if alert.may_fire and rule.holds_in(terminal.site.calendar.period_at(sound.head.end - 1)):
-            headroom[rule.quantities] = Headroom(*map(min, headroom[rule.quantities], windows.headroom(sound.head.end)))
+        if alert.may_fire and threshold.holds_in(terminal.site.calendar.period_at(sound.head.end - 1)):
+            left = windows.headroom(sound.head.end)
+            headroom[threshold.inputs] = Headroom(*map(min, headroom[threshold.inputs], left))
     return headroom
 
 
 class _Windows:
-    """Sound outside the rule's periods and weekdays counts as not measured."""
+    """Sound outside the threshold's periods and weekdays counts as not measured."""
 
-    def __init__(self, rule: Threshold, site: Site, block: Block) -> None:
-        self._rule, self._site, self._window = rule, site, round(rule.window * 1000)
-        levels, starts = block.levels_of(rule.quantities), block.samples["start"]
+    def __init__(self, threshold: Threshold, site: Site, block: Block) -> None:
+        self._threshold, self._site, self._window = threshold, site, round(threshold.window * 1000)
+        levels, starts = block.levels_of(threshold.inputs), block.samples["start"]
         chosen = ~np.isnan(levels)
-        if len(starts) and (rule.periods or rule.weekdays):
-            for period in periods_in(site.calendar, Range(int(starts[0]), int(starts[-1]) + 1)):
-                chosen[slice(*np.searchsorted(starts, period.range))] &= rule.holds_in(period)
+        if len(starts) and (threshold.periods or threshold.weekdays):
+            for period in site.calendar.periods_in(Range(int(starts[0]), int(starts[-1]) + 1)):
+                chosen[slice(*np.searchsorted(starts, period.range))] &= threshold.holds_in(period)
         self._levels, self._starts = levels[chosen], starts[chosen]
         self._ends = self._starts + block.samples["duration"][chosen]
         self._is_uncalibrated = bool((block.samples["flags"][chosen] & UNCALIBRATED).any())
 
     def first_above(self, ending: Range) -> int | None:
         """The end of the first window that is above the threshold."""
-        rule, judged = self._rule, (self._ends > ending.start) & (self._ends <= ending.end)
-        if not rule.is_mean:
-            above = self._ends[(self._levels > rule.level) & judged]
+        threshold, judged = self._threshold, (self._ends > ending.start) & (self._ends <= ending.end)
+        if not threshold.is_mean:
+            above = self._ends[(self._levels > threshold.limit) & judged]
         else:
             ends = self._ends[judged]
             exposure = self._sums(ends, energies(self._levels))
             measured = self._sums(ends, np.ones(len(self._levels)))
             # With too little coverage, only what is certain: above the threshold even if the rest was silent.
             time = np.where(measured >= self._site.min_coverage * self._window, measured, self._window)
-            above = ends[exposure > time * energy_of(rule.level) * (1 + 1e-6)]  # on the threshold is not above it
+            above = ends[exposure > time * energy_of(threshold.limit) * (1 + 1e-6)]  # on the threshold is not above it
         return int(above[0]) if len(above) else None
 
     def level(self, end: int) -> float:
@@ -87,38 +90,39 @@ class _Windows:
         levels, times = self._inside(end)
         if not len(levels):
             return -math.inf
-        if not self._rule.is_mean:
+        if not self._threshold.is_mean:
             return float(levels.max())
         return level_of(float(np.average(energies(levels), weights=times)))
 
     def headroom(self, end: int) -> Headroom:
-        if not self._rule.is_mean:
-            return Headroom(level=self._rule.level)
+        if not self._threshold.is_mean:
+            return Headroom(level=self._threshold.limit)
         levels, times = self._inside(end)
-        return Headroom(exposure=(self._window * energy_of(self._rule.level) - float(energies(levels) @ times)) / 1000)
+        allowed = self._window * energy_of(self._threshold.limit)
+        return Headroom(exposure=(allowed - float(energies(levels) @ times)) / 1000)
 
     def finding(self, end: int, relation: str) -> Finding:
-        rule, site, level = self._rule, self._site, self.level(end)
+        threshold, site, level = self._threshold, self._site, self.level(end)
         fields = {
-            "limit": rule.level,
-            "threshold": rule.label,
+            "limit": threshold.limit,
+            "threshold": threshold.label,
             "start": site.calendar.iso(end - self._window),
             "end": site.calendar.iso(end),
         }
-        threshold = f"the threshold of {rule.level:g} dB{f' ({rule.name})' if rule.name else ''}"
+        subject = f"the threshold of {threshold.limit:g} dB{f' ({threshold.name})' if threshold.name else ''}"
         if level == -math.inf:
-            return Finding(f"no sound of the last {duration(rule.window)} counts for {threshold}.", fields)
+            return Finding(f"no sound of the last {duration(threshold.window)} counts for {subject}.", fields)
         expanded = site.coverage_factor * (
             laeq_u(site.uncalibrated_setup if self._is_uncalibrated else site.setup) or 0.0
         )
         fields |= {
             "level": rounded(level),
             "level_expanded": rounded(expanded),
-            "verdict": verdict(level, expanded, rule.level),
+            "verdict": verdict(level, expanded, threshold.limit),
             **uncalibrated(self._is_uncalibrated),
         }
-        extent = f"the {duration(rule.window)} to {site.calendar.local(end):%H:%M:%S}"
-        return Finding(f"the {rule.title} of {extent} is {figure(fields)}, {relation} {threshold}.", fields)
+        extent = f"the {duration(threshold.window)} to {site.calendar.local(end):%H:%M:%S}"
+        return Finding(f"the {threshold.title} of {extent} is {figure(fields)}, {relation} {subject}.", fields)
 
     def _inside(self, end: int) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
         """A window's levels, and the time that each has in it."""

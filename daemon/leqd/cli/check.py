@@ -31,7 +31,7 @@ def command(config_path: Path, probe: bool, seconds: float) -> None:
     config = load(config_path)
     sources = sources_for(config, None)
     click.echo(f"{config_path} is valid.")
-    for kind, devices in (("terminal", {n: e.device for n, e in config.terminals.items()}), ("wind", config.wind)):
+    for kind, devices in (("terminal", config.terminal_devices), ("wind", config.wind)):
         for name, device in devices.items():
             click.echo(f"  {kind} {name}: {device.driver}")
     click.echo(f"  store: {config.state_dir}")

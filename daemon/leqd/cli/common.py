@@ -23,22 +23,21 @@ config_argument = click.argument("config_path", metavar="CONFIG", type=click.Pat
 files_argument = click.argument("files", metavar="FILE...", nargs=-1, required=True)
 
 
-class _Date(click.ParamType[date]):
+class _DateOption(click.ParamType[date]):
     name = "date"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> date:
+        from leqd.integration.calendar import date_of
+
         try:
-            day = date.fromisoformat(value)
-        except ValueError:
-            self.fail(f"{value!r} is no date; write it like 2026-03-31", param, ctx)
-        if not 1980 < day.year < 2199:
-            self.fail(f"{value} is too far from now; check the year", param, ctx)
-        return day
+            return date_of(value)
+        except InputError as error:
+            self.fail(str(error), param, ctx)
 
 
 def date_options(command: F) -> F:
-    command = click.option("--to", "last", type=_Date(), help="The last date, which is included.")(command)
-    return click.option("--from", "first", type=_Date(), help="The first date, like 2026-03-01.")(command)
+    command = click.option("--to", "last", type=_DateOption(), help="The last date, which is included.")(command)
+    return click.option("--from", "first", type=_DateOption(), help="The first date, like 2026-03-01.")(command)
 
 
 def range_options(command: F) -> F:

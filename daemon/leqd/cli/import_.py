@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from leqd.ledger.importing import Importer
 
 
-class _Request(NamedTuple):
+class _WhatToImport(NamedTuple):
     files: tuple[str, ...]
     terminal: str | None
     wind: str | None
@@ -58,7 +58,7 @@ def command(
     from leqd.cli.delivery import deliver_if_possible
     from leqd.cli.stored import opened, scratch
 
-    request = _Request(files, terminal, wind, timezone, options)
+    request = _WhatToImport(files, terminal, wind, timezone, options)
     with scratch(config_path) if dry_run else opened(config_path, create=bool(files) or listing) as store:
         if listing:
             _list(store, form, terminal, wind)
@@ -79,7 +79,7 @@ def _importer(store: "Opened") -> "Importer":
     return Importer(store.db, settings.plausible, latest, clock.milliseconds(), store.shared)
 
 
-def _read(store: "Opened", importer: "Importer", request: _Request) -> None:
+def _read(store: "Opened", importer: "Importer", request: _WhatToImport) -> None:
     from leqd.cli.files import import_levels, import_wind
     from leqd.config.convert import nearest
     from leqd.ledger.settings import outdated
@@ -91,7 +91,7 @@ def _read(store: "Opened", importer: "Importer", request: _Request) -> None:
         found = store.terminal(terminal)
         # The calibration is the file's, even if a running daemon has not been reloaded yet.
         found = next((each.new for each in outdated(store.db, config) if each.new.name == terminal), found)
-        is_live = found.entry not in config.terminals or config.terminals[found.entry].device.driver != "file"
+        is_live = found.entry not in config.terminals or config.terminals[found.entry].device.is_live
         import_levels(importer, found, files, options, zone, is_live=is_live)
         if importer.offsets != {0} or found.site.offset:
             offsets = " and ".join(f"{offset:+g} dB" for offset in sorted(importer.offsets))
@@ -103,7 +103,7 @@ def _read(store: "Opened", importer: "Importer", request: _Request) -> None:
         raise InputError(f"there is no wind source {wind!r} in the configuration; {remedy}")
 
 
-def _import(store: "Opened", request: _Request) -> None:
+def _import(store: "Opened", request: _WhatToImport) -> None:
     from leqd.ledger.clock import Clock
     from leqd.store import imports
     from leqd.store.lock import alone_in
@@ -151,13 +151,12 @@ def _undo(store: "Opened", number: int) -> None:
 def _list(store: "Opened", form: str, terminal: str | None, wind: str | None) -> None:
     import sys
 
-    from leqd.integration.calendar import calendar_for
     from leqd.outputs.export import write_json
     from leqd.store import imports, terminals
 
     store.finish_imports()
     names = {each.number: each.name for each in terminals.every(store.db)}
-    iso = calendar_for(store.config.zone.key, store.config.periods).iso
+    iso = store.config.calendar.iso
     found = [
         {
             "number": each.number,

@@ -19,17 +19,17 @@ from leqd.outputs.hooks import test as hook_test
 from leqd.service.threads import Threads
 from leqd.state.health import Health
 from leqd.store.lock import running_daemon
+from leqd_drivers.contract.extras import SYMBOLS
 from leqd_drivers.contract.samples import Refusal
 from leqd_drivers.contract.source import Delivery, Origin, Source
 
 _LINES_EACH = 12
-_LABELS = {"lafmax": "LAFmax", "lceq": "LCeq", "lcpeak": "LCpeak"}
 
 
 def _describe(extras: dict[str, float]) -> str:
     """The maxima, and enough of a spectrum to see that it is the right one."""
-    parts = [f"{label} {extras[name]:.1f}" for name, label in _LABELS.items() if name in extras]
-    if bands := {name: level for name, level in extras.items() if name not in _LABELS}:
+    parts = [f"{label} {extras[name]:.1f}" for name, label in SYMBOLS.items() if name in extras]
+    if bands := {name: level for name, level in extras.items() if name not in SYMBOLS}:
         loudest = max(bands, key=bands.__getitem__)
         width, centre = loudest.split()
         parts.append(f"{len(bands)} {width}s (highest {bands[loudest]:.1f} at {centre} Hz)")
@@ -110,9 +110,8 @@ def run_probe(config: Config, sources: list[Source], seconds: float) -> bool:
     problems = dict(starmap(_under_entry, list(printer.problems.items())))
     threads.stop()
 
-    devices = {name: entry.device for name, entry in config.terminals.items()} | config.wind
-    for name, device in devices.items():
-        if device.driver != "file" and not printer.heard[name] and device.driver not in problems:
+    for name, device in (config.terminal_devices | config.wind).items():
+        if device.is_live and not printer.heard[name] and device.driver not in problems:
             silence = "no reading came; check the device and its topic or port, or listen longer with --seconds"
             problems.setdefault(name, printer.refused.pop(name, silence))
     problems |= {name: problem for name, problem in _outputs(config).items() if problem}

@@ -24,11 +24,11 @@ from leqd.wording import (
     notes_on,
     sample_note,
 )
+from leqd_drivers.contract.extras import BROADBAND
 
-_EXTRAS = ("lafmax", "lceq", "lcpeak")
-_LEVELS = ("laeq", "lmax", "lmin", "l10", "l50", "l90", *_EXTRAS, "events")
+_LEVELS = ("laeq", "lmax", "lmin", "l10", "l50", "l90", *BROADBAND, "events")
 _COLUMNS = {
-    "sample": ("start", "end", "laeq", *_EXTRAS),
+    "sample": ("start", "end", "laeq", *BROADBAND),
     "event": ("start", "duration", "lmax", "lafmax", "lae", "laeq"),
     "rule": ("date", "name", "measured", "adjustment", "level", "level_expanded", "limit", "verdict", "coverage"),
     "15min": ("start", *_LEVELS, "coverage"),
@@ -66,7 +66,7 @@ def _table(records: Sequence[Record], columns: Sequence[str]) -> None:
         echo_columns([shown, *([_cell(key, record.get(key)) for key in shown] for record in records)])
     if any(record.get("uncalibrated_seconds") for record in records):
         echo_notes([UNCALIBRATED])
-    if partial := [STATISTICS[key] for key in _EXTRAS if any(is_partial(record, key) for record in records)]:
+    if partial := [STATISTICS[key] for key in BROADBAND if any(is_partial(record, key) for record in records)]:
         echo_notes([f"Some rows have {listed(partial)} for only part of their time; CSV and JSON say for how much."])
 
 

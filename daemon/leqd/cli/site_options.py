@@ -149,7 +149,7 @@ def _rule(text: str) -> "Rule":
 
 
 def _limits(given: tuple[str, ...], periods: "Periods") -> dict[Any, float]:
-    names = [*periods.hours(), "lden" if periods.evening else "ldn"]
+    names = [*periods.hours(), periods.whole_day]
     limits = {}
     for text in (part for each in given for part in each.lower().replace(" ", "").split(",")):
         match = re.fullmatch(r"(\w+)=(1?\d?\d(?:\.\d+)?)(?:dba?)?", text)

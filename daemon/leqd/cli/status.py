@@ -97,7 +97,7 @@ def _show_stored(db: "Database") -> None:
     rows = [["terminal", "stored from", "to"]]
     for terminal in terminals.every(db):
         extent = sound.extent(db, terminal.number)
-        rows.append([terminal.name, *(map(terminal.site.calendar.iso, extent) if extent else "--")])
+        rows.append([terminal.name, *(map(terminal.calendar.iso, extent) if extent else "--")])
     click.echo()
     echo_columns(rows)
 

@@ -6,14 +6,15 @@ import sys
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated, Literal, get_args
-from urllib.parse import urlsplit
 
 from msgspec import Meta, Struct
 
+from leqd.config.text import web_address
+from leqd.integration.bounds import Level
 from leqd.integration.calendar import Period
 from leqd.integration.rules.settings import Weekday
-from leqd.integration.site import Level, PeriodName, Terminal
-from leqd_drivers.contract.extras import QUANTITIES, nominal_centre
+from leqd.integration.site import PeriodName, Terminal
+from leqd_drivers.contract.extras import QUANTITIES, SYMBOLS, nominal_centre
 
 Kind = Literal[
     "limit-lost",
@@ -35,7 +36,7 @@ Seconds = Annotated[float, Meta(ge=0, le=604_800)]
 # Most nights start louder than they end, so being on course to lose a limit is news only to those who ask for it.
 # So is each of a day's hundreds of events.
 _USUAL_KINDS = tuple(kind for kind in get_args(Kind) if kind not in ("limit-at-risk", "event"))
-_LEVELS = {"leq": "Leq", "lmax": "Lmax", "lafmax": "LAFmax", "lceq": "LCeq", "lcpeak": "LCpeak"}
+_TITLES = {"leq": "Leq", "lmax": "Lmax", **SYMBOLS}
 _WAYS = ("webhook", "command", "mqtt", "apprise")
 
 
@@ -66,41 +67,41 @@ class Threshold(Selective, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if sum(getattr(self, key) is not None for key in _LEVELS) != 1:
+        if sum(getattr(self, key) is not None for key in _TITLES) != 1:
             raise ValueError(
                 "give either `leq` or `lmax`, like {leq: 70, window: 300}, or else one of `lafmax`, `lceq` and "
                 "`lcpeak`; for two, write two thresholds"
             )
-        if self.band is not None and (self.key not in ("leq", "lmax") or not nominal_centre(self.band)):
+        if self.band is not None and (self.quantity not in ("leq", "lmax") or not nominal_centre(self.band)):
             raise ValueError("`band` is a centre in Hz from 6.3 to 20000, and goes with `leq` or `lmax`")
 
     @property
-    def key(self) -> str:
-        return next(key for key in _LEVELS if getattr(self, key) is not None)
+    def quantity(self) -> str:
+        return next(key for key in _TITLES if getattr(self, key) is not None)
 
     @property
-    def level(self) -> float:
-        return float(getattr(self, self.key))
+    def limit(self) -> float:
+        return float(getattr(self, self.quantity))
 
     @property
     def is_mean(self) -> bool:
-        return self.key in ("leq", "lceq")
+        return self.quantity in ("leq", "lceq")
 
     @property
-    def quantities(self) -> tuple[str, ...]:
+    def inputs(self) -> tuple[str, ...]:
         """What it looks at in a sample. A band is the third or the octave, whichever the terminal sends."""
         if self.band is None:
-            return ("laeq" if self.key in ("leq", "lmax") else self.key,)
+            return ("laeq" if self.quantity in ("leq", "lmax") else self.quantity,)
         return tuple(name for name in QUANTITIES if name.partition(" ")[2] == nominal_centre(self.band))
 
     @property
     def title(self) -> str:
-        return _LEVELS[self.key] + ("" if self.band is None else f" at {nominal_centre(self.band)} Hz")
+        return _TITLES[self.quantity] + ("" if self.band is None else f" at {nominal_centre(self.band)} Hz")
 
     @property
     def label(self) -> str:
         parts = (
-            f"{self.title.lower()} {self.level:g} dB {self.window:g} s",
+            f"{self.title.lower()} {self.limit:g} dB {self.window:g} s",
             *self.periods,
             *self.weekdays,
             *self.terminals,
@@ -184,12 +185,7 @@ class Alerts(Struct, frozen=True, kw_only=True):
 
 
 def _check_webhook(url: str, headers: dict[str, str]) -> None:
-    try:
-        parts = urlsplit(url)
-        usable = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
-    except ValueError:
-        usable = False
-    if not usable or not re.fullmatch("[!-~]+", url):
+    if not web_address(url) or not re.fullmatch("[!-~]+", url):
         raise ValueError("`webhook` is a URL like http://127.0.0.1:9000/noise; percent-encode spaces and accents")
     if not all(re.fullmatch("[A-Za-z0-9_-]+", key) and re.fullmatch("[ -~]*", text) for key, text in headers.items()):
         raise ValueError("`headers` holds a line break or a character that no header has; copy it again")

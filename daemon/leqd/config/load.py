@@ -109,5 +109,5 @@ def _check_alerts(config: Config, entries: dict[str, Value]) -> None:
         for name in (name for each in getattr(config.alerts, key) for name in each.terminals):
             if name not in config.terminals:
                 entries[key].fail(f"there is no terminal {name!r}; {nearest(name, list(config.terminals))}")
-    if config.periods.evening is None and any("evening" in rule.periods for rule in config.alerts.thresholds):
+    if config.periods.evening is None and any("evening" in each.periods for each in config.alerts.thresholds):
         entries["thresholds"].fail("`evening` does not exist with these `periods`; choose from day, night")

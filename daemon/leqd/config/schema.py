@@ -5,7 +5,6 @@ import unicodedata
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, NamedTuple
-from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo
 
 import msgspec
@@ -13,10 +12,11 @@ from msgspec import Meta, Struct
 
 from leqd.acoustics.estimators import EstimatorName
 from leqd.config.alerts import Alerts
-from leqd.integration.bounds import Bounds
-from leqd.integration.calendar import ALL_TIME, Periods
+from leqd.config.text import web_address
+from leqd.integration.bounds import Bounds, Level
+from leqd.integration.calendar import ALL_TIME, Calendar, Periods, calendar_for
 from leqd.integration.rules.settings import check_holidays
-from leqd.integration.site import Fraction, Level, Place, Site, site_at
+from leqd.integration.site import Fraction, Place, Site, site_at
 from leqd_drivers.contract.source import Device
 from leqd_drivers.http.settings import Push
 from leqd_drivers.mqtt.settings import Broker
@@ -77,12 +77,7 @@ class Influx(Struct, frozen=True, kw_only=True):
     live_interval: Annotated[float, Meta(ge=1, le=3600)] | None = None
 
     def __post_init__(self) -> None:
-        try:
-            parts = urlsplit(self.url)
-            usable = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
-        except ValueError:
-            usable = False
-        if not usable or "@" in self.url or "?" in self.url:
+        if not (parts := web_address(self.url)) or "@" in self.url or "?" in self.url:
             raise ValueError(
                 "`url` is like http://127.0.0.1:8086; a login goes in `token`, or `username` and `password`"
             )
@@ -160,6 +155,14 @@ class Config(Struct, frozen=True, kw_only=True, dict=True):
     @property
     def zone(self) -> ZoneInfo:
         return ZoneInfo(self.timezone or "UTC")
+
+    @property
+    def calendar(self) -> Calendar:
+        return calendar_for(self.zone.key, self.periods)
+
+    @property
+    def terminal_devices(self) -> dict[str, Device]:
+        return {name: entry.device for name, entry in self.terminals.items()}
 
     @property
     def single_terminals(self) -> list[str]:

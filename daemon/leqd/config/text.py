@@ -8,6 +8,7 @@ import re
 import stat
 from pathlib import Path
 from typing import Any, NoReturn
+from urllib.parse import SplitResult, urlsplit
 
 import yaml
 
@@ -161,3 +162,12 @@ def is_text(text: str) -> bool:
 def is_path(text: str) -> bool:
     """A file's name may hold such bytes."""
     return not re.search("[\0\ud800-\udc7f\udd00-\udfff]", text)
+
+
+def web_address(text: str) -> SplitResult | None:
+    """The parts of a URL, if it can be reached by HTTP."""
+    try:
+        parts = urlsplit(text)
+        return parts if parts.scheme in ("http", "https") and parts.hostname and parts.port != 0 else None
+    except ValueError:
+        return None

@@ -2,13 +2,16 @@
 
 import math
 from datetime import UTC, datetime
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
+from msgspec import Meta
 from numpy.typing import NDArray
 
 from leqd_drivers.contract.readings import FASTEST_WIND
 from leqd_drivers.contract.samples import Refusal, Samples, Wind
+
+Level = Annotated[float, Meta(ge=0, le=200)]  # in a setting
 
 SHORTEST = 0.001
 ADMITTED, BAD_LEVEL, BAD_DURATION, TOO_OLD, FUTURE = range(5)

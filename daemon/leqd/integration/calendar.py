@@ -4,6 +4,7 @@ Every zone in use is a whole number of quarter-hours from UTC, so quarter-hours 
 """
 
 import re
+from collections.abc import Iterator
 from datetime import date, datetime, time, timedelta
 from functools import cache, lru_cache
 from itertools import pairwise
@@ -41,6 +42,10 @@ class Periods(msgspec.Struct, frozen=True, kw_only=True):
             msgspec.structs.force_setattr(self, "night", "23:00" if self.evening else "22:00")
         if min(self.hours().values()) <= 0:
             raise ValueError("day, evening and night must start in that order, at different times")
+
+    @property
+    def whole_day(self) -> str:
+        return "ldn" if self.evening is None else "lden"
 
     def starts(self) -> dict[str, timedelta]:
         """From the midnight before the day, so a night that starts after midnight lies beyond 24 h."""
@@ -92,14 +97,28 @@ def floor_quarter(instant: int) -> int:
     return instant - instant % QUARTER
 
 
+def instant_from(iso: str) -> int:
+    """A time as a record or an alert has it."""
+    return round(datetime.fromisoformat(iso).timestamp() * 1000)
+
+
+def date_of(text: str) -> date:
+    """A date as a user writes it."""
+    try:
+        day = date.fromisoformat(text)
+    except ValueError:
+        raise InputError(f"{text!r} is no date; write it like 2026-03-31") from None
+    _check_year(text, day)
+    return day
+
+
 def instant_of(text: str, zone: ZoneInfo, *, end: bool = False) -> int:
     """A time as a user writes it. A date alone means its start, or with `end` its end."""
     try:
         moment = datetime.fromisoformat(text)
     except ValueError:
         raise InputError(f"{text!r} is no time; write it like '2026-03-01 10:05'") from None
-    if not 1980 < moment.year < 2199:
-        raise InputError(f"{text} is too far from now; check the year")
+    _check_year(text, moment)
     is_date = len(text) <= len("2026-03-01")
     if end and is_date:
         moment += ONE_DAY
@@ -108,6 +127,11 @@ def instant_of(text: str, zone: ZoneInfo, *, end: bool = False) -> int:
         if moment.utcoffset() != moment.replace(fold=1).utcoffset() and not is_date:
             raise InputError(f"the clock changes at {text}; add the offset, like {moment.isoformat()}")
     return round(moment.timestamp() * 1000)
+
+
+def _check_year(text: str, day: date) -> None:
+    if not 1980 < day.year < 2199:
+        raise InputError(f"{text} is too far from now; check the year")
 
 
 class Calendar:
@@ -133,6 +157,17 @@ class Calendar:
     def dates(self, first: date, last: date) -> Range:
         """From the first period of one date to the end of another's last."""
         return Range(self.periods_of(first)[0].range.start, self.periods_of(last)[-1].range.end)
+
+    def periods_in(self, extent: Range) -> Iterator[Period]:
+        """Those that overlap a range."""
+        at = extent.start
+        while at < extent.end:
+            yield (period := self.period_at(floor_quarter(at)))
+            at = period.range.end
+
+    def period_before(self, instant: int) -> Period:
+        """The last that has ended by this time."""
+        return self.period_at(self.period_at(instant).range.start - 1)
 
     def _month_of(self, day: date) -> Range:
         following = date(day.year + day.month // 12, day.month % 12 + 1, 1)

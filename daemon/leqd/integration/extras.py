@@ -14,12 +14,12 @@ from numpy.typing import NDArray
 from leqd.acoustics.levels import DB_PER_NEPER
 from leqd.integration.calendar import Range
 from leqd.integration.sample import CONTINUED, PER_DECIBEL, SAMPLE, SampleArray, joined
-from leqd_drivers.contract.extras import QUANTITIES
+from leqd_drivers.contract.extras import MAXIMA, QUANTITIES
 
 EXTRAS_PER_DECIBEL = 100
 MISSING = -32_768
 COLUMN = {name: index for index, name in enumerate(QUANTITIES)}
-IS_MAXIMUM = np.isin(QUANTITIES, ("lafmax", "lcpeak"))  # the others are energy means
+IS_MAXIMUM = np.isin(QUANTITIES, MAXIMA)
 
 # Sums are packed as any number of these, so that two lots, end to end, are the sums of both. It is part of the store's
 # format. `energy` is the highest 10^(L/10) for a maximum, and otherwise Σ milliseconds · 10^(L/10).

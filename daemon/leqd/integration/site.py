@@ -15,11 +15,11 @@ from leqd.acoustics.estimators import EstimatorName
 from leqd.acoustics.instrument import Instrument, setup_of
 from leqd.acoustics.longterm import Setup, period_weights
 from leqd.acoustics.windows import SourceKind, Window
+from leqd.integration.bounds import Level
 from leqd.integration.calendar import QUARTER, Calendar, Periods, calendar_for
 from leqd.integration.events.settings import Events
 from leqd.integration.rules.settings import Rule, check_rules
 
-Level = Annotated[float, Meta(ge=0, le=200)]
 Uncertainty = Annotated[float, Meta(ge=0, le=20)]
 Fraction = Annotated[float, Meta(ge=0, le=1)]
 PeriodName = Literal["day", "evening", "night"]
@@ -142,7 +142,7 @@ class Site(Place, frozen=True, kw_only=True, dict=True):
 
     @property
     def whole_day(self) -> str:
-        return "ldn" if self.periods.evening is None else "lden"
+        return self.periods.whole_day
 
     def limit_of(self, name: str) -> float | None:
         """The limit of a period (`night`) or an indicator (`lnight`, `lden`)."""

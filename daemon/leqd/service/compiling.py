@@ -8,10 +8,10 @@ log = logging.getLogger(__name__)
 
 
 def tell_of_compiling() -> None:
-    event.register("numba:compile", _Notice())
+    event.register("numba:compile", _FirstCompile())
 
 
-class _Notice(event.Listener):  # type: ignore[misc]
+class _FirstCompile(event.Listener):  # type: ignore[misc]
     """numba calls it only for a kernel that is not in its cache."""
 
     _is_told = False

@@ -117,7 +117,7 @@ class Live:
         # A terminal that reports every ten minutes is not silent after five.
         patience = max(settings.silent_after, 3 * head.duration / 1000)
         state: State
-        if self.config.terminals[terminal.entry].device.driver == "file":
+        if not self.config.terminals[terminal.entry].device.is_live:
             state = "archive"
         elif self.clock.monotonic() - head.advanced > patience:
             state = "silent"
@@ -130,7 +130,7 @@ class Live:
         return TerminalStatus(
             state=state,
             level=head.level / PER_DECIBEL if seen else None,
-            time=terminal.site.calendar.local(head.end).isoformat(timespec="milliseconds") if head.end else None,
+            time=terminal.calendar.local(head.end).isoformat(timespec="milliseconds") if head.end else None,
             lag=round(self.clock.wall() - head.end / 1000, 3) if head.end else None,
             estimated=bool(head.flags & Flag.ESTIMATED),
             uncalibrated=bool(head.flags & Flag.UNCALIBRATED),

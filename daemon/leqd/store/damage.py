@@ -64,7 +64,7 @@ def copy_readable(path: Path, target: Path) -> list[str]:
             "SELECT name, sql LIKE '%WITHOUT ROWID' FROM sqlite_master WHERE type = 'table'"
         ).fetchall()
         tables.sort(key=lambda table: table[0] == "sqlite_sequence")
-        lost = [name for name, by_key in tables if not _Table(old, new, name).copy(by_key=by_key)]
+        lost = [name for name, by_key in tables if not _TableCopy(old, new, name).copy(by_key=by_key)]
         for table in _PACKED:
             if rows := [(row,) for row in _unreadable(new, table)]:
                 new.executemany(f"DELETE FROM {table} WHERE rowid = ?", rows)
@@ -100,7 +100,7 @@ def _unreadable(db: sqlite3.Connection, table: str) -> Iterator[int]:
                 yield last
 
 
-class _Table:
+class _TableCopy:
     def __init__(self, old: sqlite3.Connection, new: sqlite3.Connection, name: str) -> None:
         self._old, self._new, self._name = old, new, name
         info = new.execute(f"PRAGMA table_info({name})").fetchall()

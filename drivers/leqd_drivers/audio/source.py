@@ -15,6 +15,7 @@ from leqd_drivers.audio.mixer import Mixer
 from leqd_drivers.audio.pcm import ENCODINGS, PcmBlock
 from leqd_drivers.audio.response import read_response
 from leqd_drivers.audio.settings import LOWEST_RATE, MicrophoneSettings
+from leqd_drivers.contract.extras import MAXIMA
 from leqd_drivers.contract.samples import Flag, Refusal, Samples
 from leqd_drivers.contract.source import Delivery, Origin, Sink
 from leqd_drivers.links.port import DeviceError
@@ -116,5 +117,5 @@ def _without_dropouts(
         start += min(int(np.argmax(block != 0)) / len(block), 1 - share) * duration
         gain = -10 * math.log10(share)
         sample.level[:] += gain
-        sample.extras.levels[:, [name not in ("lafmax", "lcpeak") for name in sample.extras.quantities]] += gain
+        sample.extras.levels[:, [name not in MAXIMA for name in sample.extras.quantities]] += gain
     return sample._replace(start=np.array([start]), duration=np.array([duration * share]))

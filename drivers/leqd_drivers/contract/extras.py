@@ -16,7 +16,9 @@ THIRDS = (
 OCTAVES = THIRDS[1::3]
 _LOWEST_BAND = -22  # the n of 6.3 Hz
 
-BROADBAND = ("lafmax", "lceq", "lcpeak")
+SYMBOLS = {"lafmax": "LAFmax", "lceq": "LCeq", "lcpeak": "LCpeak"}
+BROADBAND = tuple(SYMBOLS)
+MAXIMA = ("lafmax", "lcpeak")  # the other quantities are energy means
 # The order is part of the store's format.
 QUANTITIES = (*BROADBAND, *(f"third {centre}" for centre in THIRDS), *(f"octave {centre}" for centre in OCTAVES))
 

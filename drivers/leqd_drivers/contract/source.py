@@ -82,6 +82,11 @@ class Device(NamedTuple):
     driver: str
     settings: object
 
+    @property
+    def is_live(self) -> bool:
+        """Whether it sends anything, unlike an archive, which only imports fill."""
+        return self.driver != "file"
+
 
 @dataclass(frozen=True, slots=True)
 class Context:

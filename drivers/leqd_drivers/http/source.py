@@ -18,7 +18,7 @@ from leqd_drivers.errors import InputError
 from leqd_drivers.http.server import Limits, Request, Response, Server
 from leqd_drivers.http.settings import Push, SoundSettings
 from leqd_drivers.http.tokens import is_authorised
-from leqd_drivers.payloads.decoder import CACHE_SIZE, Decoder, Feed, Feeds
+from leqd_drivers.payloads.decoder import CACHE_SIZE, Feed, Feeds, PayloadDecoder
 from leqd_drivers.payloads.reading import Arrival, Refused
 from leqd_drivers.payloads.settings import TERMINAL
 
@@ -112,7 +112,7 @@ class _Receiver:
     ) -> None:
         self._push, self._endpoints, self._sink = push, endpoints, sink
         self._dry_run = context.state_dir is None
-        self._decoder = Decoder(context, push.max_message_samples)
+        self._decoder = PayloadDecoder(context, push.max_message_samples)
         self._decoder.start_afresh((each.entry for each in endpoints.values()), sink)
         self._commits = _Commits(sink)
         self._bucket = lru_cache(CACHE_SIZE)(lambda _path, rate: _Bucket(rate))

@@ -71,7 +71,7 @@ class Xl2(SerialDriver, frozen=True, kw_only=True):
         if "REMOTE" not in _options(port):
             raise DeviceError(_NO_OPTION)
         self._ensure_running(port)
-        results, ticks = _Results(port), port.ticks()
+        results, ticks = _Latched(port), port.ticks()
         next(ticks)
         port.write(b"MEAS:INIT\r\n")  # ends an interval of unknown length
         for _ in ticks:
@@ -98,7 +98,7 @@ class Xl2(SerialDriver, frozen=True, kw_only=True):
             raise DeviceError(f"the XL2 is {state.lower()}; start or continue the measurement on the meter")
 
 
-class _Results:
+class _Latched:
     """Reads what is latched. A reply does not name its quantity, so after any doubt all earlier ones are waited out."""
 
     def __init__(self, port: Port) -> None:

@@ -25,7 +25,7 @@ _NEEDS_PAUSE = Notice(
 )
 
 
-class _Entry:
+class _PolledEntry:
     """A terminal or a wind source on the bus."""
 
     def __init__(self, settings: ModbusSettings, feed: DeviceFeed, devices: dict[int, BusDevice]) -> None:
@@ -85,7 +85,7 @@ class ModbusSource:
         longest_wait = max(device.timeout for device in devices.values())
         longest_wait += 2 * sum(device.pause * len(device.registers) for device in devices.values())
         entries = [
-            _Entry(settings, DeviceFeed(name, settings.interval + longest_wait, sink), devices)
+            _PolledEntry(settings, DeviceFeed(name, settings.interval + longest_wait, sink), devices)
             for name, settings in self._entries
         ]
         reopen_after = _REOPEN_AFTER + longest_wait + min(settings.interval for _, settings in self._entries)

@@ -6,13 +6,13 @@ from leqd_drivers.contract.source import Context
 from leqd_drivers.mqtt.frames import Message
 from leqd_drivers.mqtt.routing import NAME, Router
 from leqd_drivers.mqtt.settings import Broker
-from leqd_drivers.payloads.decoder import Decoder
+from leqd_drivers.payloads.decoder import PayloadDecoder
 from leqd_drivers.payloads.reading import Arrival, Refused
 
 _NO_ENTRY = Refused("topic", "no terminal or wind source has this topic")
 
 
-class TopicDecoder(Decoder):
+class TopicDecoder(PayloadDecoder):
     def __init__(self, router: Router, broker: Broker, context: Context) -> None:
         super().__init__(context, broker.max_message_samples)
         self._routes = router.routes

@@ -11,7 +11,7 @@ from leqd_drivers.payloads.reading import Format
 NAME = "mqtt"
 
 
-class _Table:
+class _FeedsByFilter:
     """Entries of one kind, sound or wind. A topic belongs to the most specific of their filters."""
 
     def __init__(self, entries: Mapping[str, SoundSettings | WindSettings]) -> None:
@@ -49,7 +49,7 @@ class _Routes(dict[bytes, Route]):
 class Router:
     def __init__(self, terminals: Mapping[str, SoundSettings], wind: Mapping[str, WindSettings]) -> None:
         _refuse_twins(terminals)
-        self._tables = _Table(terminals), _Table(wind)
+        self._tables = _FeedsByFilter(terminals), _FeedsByFilter(wind)
         self.routes = _Routes(self._route)
         qos: dict[str, int] = {}
         entries: list[SoundSettings | WindSettings] = [*terminals.values(), *wind.values()]

@@ -8,7 +8,7 @@ import msgspec
 log = logging.getLogger(__name__)
 
 
-class _Note(msgspec.Struct):
+class _Noted(msgspec.Struct):
     session: str
     filters: set[str]
 
@@ -22,7 +22,7 @@ class SessionNote:
         self.filters: set[str] = set()  # none, if there was no session yet
         if self._path:
             try:
-                note = msgspec.json.decode(self._path.read_bytes(), type=_Note)
+                note = msgspec.json.decode(self._path.read_bytes(), type=_Noted)
             except (OSError, ValueError):
                 return
             if note.session == session:
@@ -34,7 +34,7 @@ class SessionNote:
         self.filters = filters
         draft = self._path.with_suffix(".new")
         try:
-            draft.write_bytes(msgspec.json.encode(_Note(self._session, filters), order="sorted"))
+            draft.write_bytes(msgspec.json.encode(_Noted(self._session, filters), order="sorted"))
             draft.replace(self._path)
         except OSError as error:
             log.warning("cannot note the MQTT subscriptions in %s: %s", self._path, error.strerror)

@@ -54,7 +54,7 @@ class Feeds:
         return feeds
 
 
-class Decoder:
+class PayloadDecoder:
     """For one thread. `address` is always the topic or path of a message, split at its slashes."""
 
     def __init__(self, context: Context, max_samples: int) -> None:

@@ -56,9 +56,11 @@ class FieldReader:
         lines = settings.payload == "line-protocol"
         self._time_field, self._time_needed = (line_protocol.TIME, False) if lines else (settings.time_field, True)
         self._share_before_stamp = SHARE_BEFORE_STAMP[settings.stamps or ("end" if lines else "start")]
-        self._extras = _Extras(settings) if settings.extras else None
+        self._extras = _ExtrasFinder(settings) if settings.extras else None
         by_position = _LAST_POSITION.fullmatch(self._field)
-        self._position = by_position and _Position(by_position[1] or "", by_position[2], self._field, self._time_field)
+        self._position = by_position and _FieldByPosition(
+            by_position[1] or "", by_position[2], self._field, self._time_field
+        )
         rows, every, key = f".{self._field}".rpartition(f".{EVERY_ROW}.")
         self._list_of_values = rows[1:] if every and key in _VALUE_KEYS else None
 
@@ -123,7 +125,7 @@ def _level(value: Any) -> float | None:
         return math.nan
 
 
-class _Position:
+class _FieldByPosition:
     """A `field` like `values.2.value`. Such a place shifts when a sensor drops out, and it takes one row of a batch."""
 
     def __init__(self, list_path: str, key: str, field: str, time_field: str | None) -> None:
@@ -171,7 +173,7 @@ class _Position:
         return rows if isinstance(rows, list) else []
 
 
-class _Extras:
+class _ExtrasFinder:
     """Finds maxima, peaks and bands where the settings say, or else under their usual names beside the LAeq."""
 
     def __init__(self, settings: SoundPayload) -> None:

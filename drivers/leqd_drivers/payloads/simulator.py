@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 from itertools import count, islice
 from typing import Any, NamedTuple
 
+from leqd_drivers.contract.extras import SYMBOLS
 from leqd_drivers.errors import InputError
 from leqd_drivers.payloads import nsrtw
 from leqd_drivers.payloads.faults import FAULTS
@@ -17,39 +18,39 @@ _LEVELS_AT_ONCE = 240  # making levels is dear, so each terminal takes two minut
 _DNMS_NAMES = {"lafmax": "LA_max", "lceq": "LCeq"}
 
 
-class _Reading(NamedTuple):
+class _Measured(NamedTuple):
     start: float
     levels: list[float]
     extras: dict[str, list[float]]
 
 
-def _fields(reading: _Reading) -> dict[str, Any]:
+def _fields(reading: _Measured) -> dict[str, Any]:
     columns = {"laeq": reading.levels, **reading.extras}
     values: dict[str, Any] = {name: each if len(each) > 1 else each[0] for name, each in columns.items()}
     bands = {name.split()[1]: values.pop(name) for name in columns if " " in name}
     return values | ({"bands": bands} if bands else {})
 
 
-def _time(reading: _Reading, faults: Collection[str]) -> float | str:
+def _time(reading: _Measured, faults: Collection[str]) -> float | str:
     utc = "utc" in faults and datetime.fromtimestamp(reading.start, UTC).replace(tzinfo=None).isoformat()
     return utc or reading.start
 
 
-def _native(reading: _Reading, faults: Collection[str]) -> bytes:
+def _native(reading: _Measured, faults: Collection[str]) -> bytes:
     return json.dumps({"t": _time(reading, faults), **_fields(reading)}).replace("NaN", "nan").encode()
 
 
-def _json(reading: _Reading, faults: Collection[str]) -> bytes:
-    names = {"laeq": "LAeq", "lafmax": "LAFmax", "lceq": "LCeq", "lcpeak": "LCpeak", "bands": "bands"}
+def _json(reading: _Measured, faults: Collection[str]) -> bytes:
+    names = {"laeq": "LAeq", **SYMBOLS, "bands": "bands"}
     sound = {names[name]: value for name, value in _fields(reading).items()}
     return json.dumps({"time": _time(reading, faults), "sound": sound}).replace("NaN", "nan").encode()
 
 
-def _number(reading: _Reading, _: Collection[str]) -> bytes:
+def _number(reading: _Measured, _: Collection[str]) -> bytes:
     return f"{reading.levels[0]:.2f}".encode()
 
 
-def _line_protocol(reading: _Reading, faults: Collection[str]) -> bytes:
+def _line_protocol(reading: _Measured, faults: Collection[str]) -> bytes:
     columns = {"LAeq": reading.levels}
     for name, levels in reading.extras.items():
         if name != "lcpeak":  # which DNMS does not measure
@@ -62,7 +63,7 @@ def _line_protocol(reading: _Reading, faults: Collection[str]) -> bytes:
     return "\n".join(lines).encode()
 
 
-def _nsrtw(reading: _Reading, _: Collection[str]) -> bytes:
+def _nsrtw(reading: _Measured, _: Collection[str]) -> bytes:
     eighths, levels = round((reading.start + nsrtw.SECONDS_1904_TO_1970) * 8), reading.levels
     header = nsrtw.HEADER.pack(
         b"NS4", 0x17, nsrtw.LEQ, eighths, round(STEP * 8), 48_000, nsrtw.A_WEIGHTING, 0.125, len(levels)
@@ -70,7 +71,7 @@ def _nsrtw(reading: _Reading, _: Collection[str]) -> bytes:
     return header + b"".join(round(level * 10).to_bytes(2, "little", signed=True) for level in levels)
 
 
-_ENCODERS: dict[str, Callable[[_Reading, Collection[str]], bytes]] = {
+_ENCODERS: dict[str, Callable[[_Measured, Collection[str]], bytes]] = {
     "native": _native,
     "json": _json,
     "number": _number,
@@ -101,7 +102,7 @@ def messages(
     return _framed((each and _ENCODERS[payload](each, faults) for each in readings), faults)
 
 
-def _readings(start: float, batch: int, scene: Scene, spectra: bool) -> Iterator[_Reading]:
+def _readings(start: float, batch: int, scene: Scene, spectra: bool) -> Iterator[_Measured]:
     size = batch * max(1, _LEVELS_AT_ONCE // batch)
     for first in count(start, size * STEP):
         samples = scene.samples(first, size, spectra=spectra)
@@ -110,10 +111,10 @@ def _readings(start: float, batch: int, scene: Scene, spectra: bool) -> Iterator
             if samples.extras:
                 columns = samples.extras.levels[row : row + batch].astype(float).round(1).T.tolist()
                 extras = dict(zip(samples.extras.quantities, columns, strict=True))
-            yield _Reading(first + row * STEP, samples.level[row : row + batch].tolist(), extras)
+            yield _Measured(first + row * STEP, samples.level[row : row + batch].tolist(), extras)
 
 
-def _misread(readings: Iterator[_Reading], faults: Collection[str]) -> Iterator[_Reading | None]:
+def _misread(readings: Iterator[_Measured], faults: Collection[str]) -> Iterator[_Measured | None]:
     """None where the terminal keeps quiet."""
     reported = -math.inf
     for number, (start, levels, extras) in enumerate(readings):
@@ -129,7 +130,7 @@ def _misread(readings: Iterator[_Reading], faults: Collection[str]) -> Iterator[
             extras = {name: [round(10 * level) for level in column] for name, column in extras.items()}
         if "nan" in faults:
             levels = [math.nan if row % 10 == 9 else each for row, each in enumerate(levels, number * len(levels))]
-        yield _Reading(start, levels, extras)
+        yield _Measured(start, levels, extras)
 
 
 def _framed(texts: Iterator[bytes | None], faults: Collection[str]) -> Iterator[list[bytes]]:

@@ -6,13 +6,13 @@ Time in which nothing was measured is never covered.
 
 import math
 
+from leqd_drivers.contract.extras import MAXIMA
 from leqd_drivers.contract.readings import ExtraLevels, Leq, Reading
 from leqd_drivers.contract.samples import Flag, Sample
 from leqd_drivers.links.timing import longest_pause
 
 STEP = 0.5  # s, the length of a sample
 _SHORTEST = 0.002  # s. A run that starts nearer to a mark begins with a longer sample.
-_MAXIMA = ("lafmax", "lcpeak")
 
 
 def _merged(extras: list[ExtraLevels]) -> ExtraLevels | None:
@@ -21,7 +21,7 @@ def _merged(extras: list[ExtraLevels]) -> ExtraLevels | None:
     for name in extras[0]:
         if len(levels := [each[name] for each in extras if name in each]) == len(extras):
             mean = 10 * math.log10(sum(10 ** (level / 10) for level in levels) / len(levels))
-            merged[name] = max(levels) if name in _MAXIMA else mean
+            merged[name] = max(levels) if name in MAXIMA else mean
     return merged or None
 
 

@@ -63,7 +63,7 @@ def _hump(peak: float, below: float, above: float) -> Levels:
     return np.where(octaves < 0, below * octaves, -above * octaves)
 
 
-class _Sound(NamedTuple):
+class _Spectra(NamedTuple):
     """The spectrum is `quiet` up to the level `background`, and `loud` makes up whatever is heard above that."""
 
     background: float
@@ -72,10 +72,10 @@ class _Sound(NamedTuple):
 
 
 _TYRES = 10 * np.log10(10 ** (_hump(63, 6, 3) / 10) + 10 ** (_hump(1000, 4, 9) / 10 - 0.6))
-_SOUNDS: dict[SceneName, _Sound] = {
-    "road": _Sound(42, _hump(50, 3, 3.5), _TYRES),
-    "aircraft": _Sound(42, _hump(50, 3, 3.5), _hump(315, 2.5, 5)),
-    "plant": _Sound(46, _hump(125, 2, 3) + 20 * (np.array(CENTRES) == "100"), _hump(500, 2, 5)),
+_SPECTRA: dict[SceneName, _Spectra] = {
+    "road": _Spectra(42, _hump(50, 3, 3.5), _TYRES),
+    "aircraft": _Spectra(42, _hump(50, 3, 3.5), _hump(315, 2.5, 5)),
+    "plant": _Spectra(46, _hump(125, 2, 3) + 20 * (np.array(CENTRES) == "100"), _hump(500, 2, 5)),
 }
 _BLOCKS: dict[SceneName, Callable[[int, int, ZoneInfo], Levels]] = {"aircraft": _aircraft, "plant": _plant}
 _LOUDEST = 40  # dB above the background, beyond which the spectrum keeps its shape
@@ -93,7 +93,7 @@ def _weightings() -> tuple[Levels, Levels]:
 def _offsets(name: SceneName) -> NDArray[np.float32]:
     """Each quantity less the LAeq, by decibels above the background and by variant. The bands add up to the LAeq."""
     (a, c), random = _weightings(), np.random.default_rng(0)
-    quiet, loud = (energy / (energy @ a) for energy in (10 ** (shape / 10) for shape in _SOUNDS[name][1:]))
+    quiet, loud = (energy / (energy @ a) for energy in (10 ** (shape / 10) for shape in _SPECTRA[name][1:]))
     share = 10 ** (-np.arange(_LOUDEST + 1) / 10)[:, None, None]
     bands = (share * quiet + (1 - share) * loud) * 10 ** random.normal(0, 0.08, (_VARIANTS, len(CENTRES)))
     bands /= (bands @ a)[..., None]
@@ -117,7 +117,7 @@ class Scene(NamedTuple):
 
     def extras(self, start: float, levels: Levels) -> Extras:
         """The maxima and one-third octaves that go with these levels."""
-        above = np.clip(levels - self.gain - _SOUNDS[self.name].background, 0, _LOUDEST).astype(np.intp)
+        above = np.clip(levels - self.gain - _SPECTRA[self.name].background, 0, _LOUDEST).astype(np.intp)
         rows = _offsets(self.name)[above, (int(start // STEP) + np.arange(len(levels))) % _VARIANTS]
         rows += levels.astype(np.float32)[:, None]
         return Extras(_QUANTITIES, rows)

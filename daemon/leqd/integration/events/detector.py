@@ -83,22 +83,22 @@ def find_parts(block: Block, criteria: Mapping[int, Criteria], within: Range) ->
     """
     if not len(block.samples):
         return
-    series = _Series(block)
+    series = _SampleColumns(block)
     for first, after in series.runs(criteria):
         run = Range(int(series.starts[first]), int(series.ends[after - 1]))
-        rule = criteria[floor_quarter(run.start)]
+        first_criteria = criteria[floor_quarter(run.start)]
         if not run.overlaps(within):
             continue
         # Choice: an endless sound has no whole to wait for, so its parts are listed as they come.
         is_endless = run.length > LONGEST_WHOLE * 1000
-        if not is_endless and run.length < round(rule.shortest * 1000):
+        if not is_endless and run.length < round(first_criteria.shortest * 1000):
             continue
-        is_long = is_endless or run.length > round(rule.longest * 1000)
+        is_long = is_endless or run.length > round(first_criteria.longest * 1000)
         cuts = np.searchsorted(series.starts, range(floor_quarter(run.start) + QUARTER, run.end, QUARTER)).tolist()
         for start, stop in pairwise([first, *cuts, after]):
             if within.start <= (quarter := floor_quarter(int(series.starts[start]))) < within.end:
                 whole = slice(start, stop) if is_endless else slice(first, after)
-                threshold = (criteria[quarter] if is_endless else rule).threshold
+                threshold = (criteria[quarter] if is_endless else first_criteria).threshold
                 yield series.part(slice(start, stop), whole, threshold, is_long)
 
 
@@ -135,7 +135,7 @@ def _joined(first: Event, second: Event) -> Event:
     )
 
 
-class _Series:
+class _SampleColumns:
     """Samples as columns."""
 
     def __init__(self, block: Block) -> None:

@@ -4,9 +4,9 @@ from typing import Annotated
 
 from msgspec import Meta, Struct, field
 
-LONGEST_WHOLE = 600  # with the longest gap, this keeps an event within reach of the neighbouring quarter-hours
+from leqd.integration.bounds import Level
 
-Level = Annotated[float, Meta(ge=0, le=200)]
+LONGEST_WHOLE = 600  # with the longest gap, this keeps an event within reach of the neighbouring quarter-hours
 
 
 class Events(Struct, frozen=True, kw_only=True):

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from leqd.acoustics.budget import Budget
 from leqd.acoustics.levels import DB_PER_NEPER, level_of
 from leqd.acoustics.longterm import Sampled, Setup, Stretch, assess
-from leqd.acoustics.verdict import Verdict, verdict, verdict_on
+from leqd.acoustics.verdict import EXCEEDED, Verdict, verdict, verdict_on
 from leqd.integration.calendar import QUARTER, Range, floor_quarter
 from leqd.integration.events.history import is_fine, summaries_of
 from leqd.integration.events.records import EventTimeline
@@ -58,7 +58,7 @@ class Rating:
     def is_lost(self) -> bool:
         """Whether the limit is exceeded even if all the rest is silent."""
         figures = self._figures(self._deciding[0])
-        return figures["verdict"] in ("conditional-fail", "fail") and not figures["upper_bound"]
+        return figures["verdict"] in EXCEEDED and not figures["upper_bound"]
 
     @cached_property
     def _deciding(self) -> tuple[_Window, bool]:

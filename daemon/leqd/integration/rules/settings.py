@@ -9,8 +9,8 @@ from zoneinfo import ZoneInfo
 
 from msgspec import Meta, Struct
 
+from leqd.integration.bounds import Level
 from leqd.integration.calendar import ONE_DAY, QUARTER, Range, time_of_day
-from leqd.integration.events.settings import Level
 
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 Name = Annotated[str, Meta(min_length=1, max_length=100)]

@@ -40,7 +40,7 @@ def chart(title: str, x: Axis, layers: Iterable[Layer], size: tuple[int, int] = 
     plot.set_x_scale(_Scale(x))
     plot.set_y_scale(_Scale(y))
     for layer in drawn:
-        plot.add_series(leather.Series(layer.points), _Shape(layer))
+        plot.add_series(leather.Series(layer.points), _Stroke(layer))
     svg = ET.Element("svg", {"viewBox": "0 0 {} {}".format(*size), "role": "img", "aria-label": title})
     svg.append(plot.to_svg_group(*size))
     return Chart(Markup(ET.tostring(svg, encoding="unicode")), [layer for layer in drawn if layer.legend])
@@ -96,7 +96,7 @@ class _Scale(leather.Scale):  # type: ignore[misc]
         return self._axis.labels[value]
 
 
-class _Shape(leather.Shape):  # type: ignore[misc]
+class _Stroke(leather.Shape):  # type: ignore[misc]
     """A line or dots with a role. The legend is left to HTML, where it can wrap."""
 
     def __init__(self, layer: Layer) -> None:

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from leqd.acoustics.running import measured_limit
-from leqd.integration.calendar import DAY, HOUR, QUARTER, Calendar, Period, Range, floor_quarter
+from leqd.integration.calendar import DAY, HOUR, QUARTER, Calendar, Range, floor_quarter, instant_from
 from leqd.integration.extras import NOTHING as NO_SAMPLES
 from leqd.integration.extras import Block
 from leqd.integration.records import Record, Span
@@ -25,7 +25,6 @@ from leqd.integration.weather import Weather
 from leqd.ledger.amendments import kept_quarters, kept_samples, weather_at
 from leqd.ledger.queries import read
 from leqd.ledger.station_log import Entry, station_log
-from leqd.outputs.display.html import instant
 from leqd.outputs.display.timeline import NOTHING, Timeline, joined, of_quarters, of_records, of_samples
 from leqd.store import records, sound, stale
 from leqd.store.database import Database
@@ -125,7 +124,7 @@ class History:
                 # An event lies in the stretch of its maximum, but may have started a little before.
                 start, end = stretches.stretch(index)
                 near = self.records("event", Range(max(start - QUARTER, within.start), end))
-                found += [event for event in near if start <= instant(event["lmax_time"]) < end]
+                found += [event for event in near if start <= instant_from(event["lmax_time"]) < end]
                 found = nlargest(wanted, found, itemgetter("lmax"))
         return FoundEvents(sorted(found, key=itemgetter("lmax"), reverse=True), are_all)
 
@@ -176,18 +175,12 @@ class History:
             stretches = map(Range._make, pairwise([within.start, *changes, within.end]))
             spans = [(stretch, name) for stretch in stretches for name in self.terminal.site.periods.hours()]
         else:
-            spans = [(period.range, period.name) for period in self.periods(within)]
+            spans = [(period.range, period.name) for period in self.calendar.periods_in(within)]
         return [
             Limit(*span, measured_limit(limit, name, site.setup), name)
             for span, name in spans
             if (limit := (site := self.terminal.site_of(span.start)).limit_of(name)) is not None
         ]
-
-    def periods(self, within: Range) -> Iterator[Period]:
-        at = within.start
-        while at < within.end:
-            yield (period := self.calendar.period_at(at))
-            at = period.range.end
 
     def log(self, within: Range) -> list[Entry]:
         """What is about this time, and still holds."""

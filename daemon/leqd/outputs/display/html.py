@@ -8,7 +8,7 @@ from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from leqd import outlook_wording, wording
-from leqd.integration.calendar import DAY, QUARTER, Calendar, Range
+from leqd.integration.calendar import DAY, QUARTER, Calendar, Range, instant_from
 from leqd.integration.records import Record
 from leqd.state.live import VERSION
 
@@ -38,7 +38,7 @@ def templates(package: str) -> Environment:
         "symbol": _symbol,
         "g": "{:g}".format,
         "when": when,
-        "instant": instant,
+        "instant": instant_from,
         "with_code": _with_code,
     }
     environment.globals |= {
@@ -48,11 +48,6 @@ def templates(package: str) -> Environment:
         "contributions": _contributions,
     }
     return environment
-
-
-def instant(text: str) -> int:
-    """A record's time as Unix milliseconds."""
-    return round(datetime.fromisoformat(text).timestamp() * 1000)
 
 
 def when(times: tuple[int, int], calendar: Calendar, *, in_a_sentence: bool = False) -> str:

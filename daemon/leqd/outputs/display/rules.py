@@ -4,10 +4,11 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from leqd.acoustics.verdict import EXCEEDED
 from leqd.integration.records import Record
 
 
-class Standing(NamedTuple):
+class RuleResults(NamedTuple):
     name: str
     dates: list[Record]  # those with a level, oldest first
 
@@ -17,16 +18,16 @@ class Standing(NamedTuple):
 
     @property
     def over(self) -> list[Record]:
-        return [each for each in self.dates if each["verdict"] in ("conditional-fail", "fail")]
+        return [each for each in self.dates if each["verdict"] in EXCEEDED]
 
     @property
     def worst(self) -> Record:
         return max(self.judged or self.dates, key=lambda each: each["level"] - each["limit"])
 
 
-def standings(records: Iterable[Record]) -> list[Standing]:
+def by_rule(records: Iterable[Record]) -> list[RuleResults]:
     by_name: defaultdict[str, list[Record]] = defaultdict(list)
     for record in records:
         if record["level"] is not None:
             by_name[record["name"]].append(record)
-    return [Standing(*each) for each in by_name.items()]
+    return [RuleResults(*each) for each in by_name.items()]

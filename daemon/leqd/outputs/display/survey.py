@@ -54,7 +54,7 @@ def measured_on(db: Database, terminal: Terminal, first: date | None, last: date
     """The part of these dates that lies between a terminal's first measurement and its last."""
     if (measured := sound.extent(db, terminal.number)) is None:
         return None
-    calendar = terminal.site.calendar
+    calendar = terminal.calendar
     start = max(measured.start, calendar.dates(first, first).start) if first else measured.start
     end = min(measured.end, calendar.dates(last, last).end) if last else measured.end
     return Range(start, end) if start < end else None

@@ -20,7 +20,7 @@ _FIRST_PAUSE, _LONGEST_PAUSE = 2.0, 300.0
 _WHOLE_HOOK = ""
 
 
-class _Hold(NamedTuple):
+class _Backoff(NamedTuple):
     until: float = 0.0
     pause: float = _FIRST_PAUSE / 2
 
@@ -31,7 +31,7 @@ class Dispatcher:
         self._health, self._clock = live.health, live.clock
         self._closed = threading.Event()
         # A hook that declines one alert holds up only that series, so that a bad script cannot hide all other news.
-        self._holds: dict[str, _Hold] = {}
+        self._backoffs: dict[str, _Backoff] = {}
         self._newest = 0
 
     def close(self) -> None:
@@ -43,11 +43,11 @@ class Dispatcher:
         waiting, newest = alerts.depth(db, self._name)
         self._health.backlog[self._name] = waiting
         if not waiting:
-            self._holds.clear()
+            self._backoffs.clear()
             self._health.link(self._name, None)
             return _IDLE
         now, is_news, self._newest = self._clock.monotonic(), newest > self._newest, newest
-        held = {series for series, hold in self._holds.items() if now < hold.until}
+        held = {series for series, backoff in self._backoffs.items() if now < backoff.until}
         if _WHOLE_HOOK in held and not is_news:
             return _IDLE
         taken, enough = list[int](), for_seconds(_ONE_RUN)
@@ -69,15 +69,15 @@ class Dispatcher:
             sender.send(Attempt(self._hook, self._broker, notification.body.encode(), self._closed))
         except Undelivered as problem:
             if not self._closed.is_set():
-                self._hold(notification.series if isinstance(problem, Declined) else _WHOLE_HOOK)
+                self._back_off(notification.series if isinstance(problem, Declined) else _WHOLE_HOOK)
                 self._health.link(self._name, str(problem))
             return False
-        self._holds.pop(_WHOLE_HOOK, None)
-        self._holds.pop(notification.series, None)
-        if not self._holds:
+        self._backoffs.pop(_WHOLE_HOOK, None)
+        self._backoffs.pop(notification.series, None)
+        if not self._backoffs:
             self._health.link(self._name, None)
         return True
 
-    def _hold(self, series: str) -> None:
-        pause = min(2 * self._holds.get(series, _Hold()).pause, _LONGEST_PAUSE)
-        self._holds[series] = _Hold(self._clock.monotonic() + pause, pause)
+    def _back_off(self, series: str) -> None:
+        pause = min(2 * self._backoffs.get(series, _Backoff()).pause, _LONGEST_PAUSE)
+        self._backoffs[series] = _Backoff(self._clock.monotonic() + pause, pause)

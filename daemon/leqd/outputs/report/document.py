@@ -8,15 +8,15 @@ from typing import NamedTuple
 
 from leqd.acoustics.estimators import Estimate, estimate
 from leqd.config.schema import TerminalEntry
-from leqd.integration.calendar import DAY, ONE_DAY, Range
+from leqd.integration.calendar import DAY, ONE_DAY, Range, instant_from
 from leqd.integration.outlook import outlook_fields
 from leqd.integration.records import Record
 from leqd.integration.site import Site, Terminal
 from leqd.ledger.queries import read
 from leqd.ledger.station_log import station_log
 from leqd.outputs.display.history import History
-from leqd.outputs.display.html import instant, templates
-from leqd.outputs.display.rules import standings
+from leqd.outputs.display.html import templates
+from leqd.outputs.display.rules import by_rule
 from leqd.outputs.display.site import site_facts
 from leqd.outputs.display.spectrum import spectrum
 from leqd.outputs.display.survey import measured_on, survey_of
@@ -76,7 +76,7 @@ def report(
 
     site = terminal.site_of(calendar.period_at(within.end - 1).range.start)
     survey = survey_of(db, terminal, first, last)
-    rules = standings(read(db, terminal, "rule", first, last))
+    rules = by_rule(read(db, terminal, "rule", first, last))
     first, last = first or oldest, last or newest
     years = list(_years(db, terminal, first, last, (oldest, newest)))
     extent = calendar.dates(years[0].months[0].first, years[-1].months[-1].last)
@@ -109,7 +109,7 @@ def report(
         first=first,
         last=last,
         written=datetime.now(calendar.zone),
-        length=Range(instant(whole["start"]), instant(whole["end"])).length,
+        length=Range(instant_from(whole["start"]), instant_from(whole["end"])).length,
         years=[year._replace(months=told) for year in years if (told := [m for m in year.months if m.is_telling])],
         valid=Counter(valid),
         log=station_log(db, terminal, calendar.dates(first, last)),

@@ -6,13 +6,12 @@ from itertools import chain
 
 import numpy as np
 
-from leqd.integration.calendar import Range
+from leqd.integration.calendar import Range, instant_from
 from leqd.integration.records import Record
 from leqd.integration.site import Site
 from leqd.outputs.display.axes import Axis, time_axis
 from leqd.outputs.display.charts import Chart, Layer, Point, between, chart, steps, whiskers
 from leqd.outputs.display.history import History, Moment
-from leqd.outputs.display.html import instant
 from leqd.outputs.display.survey import Survey
 from leqd.outputs.display.timeline import Floats
 from leqd.outputs.report.profiles import Profiles
@@ -36,7 +35,7 @@ def time_history(history: History, survey: Survey, loudest: Sequence[Moment]) ->
     def inside(start: int, end: int, level: float) -> list[Point]:
         return [(max(start, extent.start), level), (min(end, extent.end), level), (extent.end, None)]
 
-    periods = [inside(instant(each["start"]), instant(each["end"]), each["laeq"]) for each in survey.periods]
+    periods = [inside(instant_from(each["start"]), instant_from(each["end"]), each["laeq"]) for each in survey.periods]
     limits = [inside(each.start, each.end, each.level) for each in history.limits(extent)]
     corrected = any(period["level"] != period["laeq"] for period in survey.periods)
     has_extremes = (found.highest > found.lowest).any()
@@ -56,7 +55,7 @@ def levels_chart(site: Site, extent: Range, days: Sequence[Record], months: Sequ
     for name, colour in ((site.whole_day, ""), ("lnight", "third")):
         label, margin = INDICATORS[name], f"{name}_expanded"
         daily = [(_middle(day), day[name]) for day in days]
-        monthly = steps((instant(month["start"]), instant(month["end"]), month[name]) for month in months)
+        monthly = steps((instant_from(month["start"]), instant_from(month["end"]), month[name]) for month in months)
         margins = whiskers((_middle(each), each[name], each[margin]) for each in months if each[margin] is not None)
         layers += [
             Layer(f"{colour} pale", f"daily {label}", daily, radius=2.4 if len(days) < 200 else 1.2),
@@ -85,4 +84,4 @@ def weekly_profile(found: Profiles) -> Chart | None:
 
 
 def _middle(record: Record) -> float:
-    return (instant(record["start"]) + instant(record["end"])) / 2
+    return (instant_from(record["start"]) + instant_from(record["end"])) / 2

@@ -6,12 +6,11 @@ from dataclasses import dataclass, field
 from statistics import median
 
 from leqd.acoustics.levels import level_of
-from leqd.integration.calendar import DAY, HOUR, QUARTER, Range
+from leqd.integration.calendar import DAY, HOUR, QUARTER, Range, instant_from
 from leqd.integration.site import Terminal
 from leqd.integration.spans import Quarter
 from leqd.ledger.amendments import kept_quarters
 from leqd.outputs.display.history import History
-from leqd.outputs.display.html import instant
 from leqd.store.database import Database
 
 _AT_ONCE = 30 * DAY
@@ -61,7 +60,7 @@ def indices(history: History, extent: Range) -> Iterator[tuple[str, float | None
     for kind, key, found in (("period", "intermittency", ratios), ("hour", "harmonica", hourly)):
         for record in history.records(kind, extent):
             if record["valid"] and record.get(key) is not None:
-                found[history.calendar.period_at(instant(record["start"])).name].append(record[key])
+                found[history.calendar.period_at(instant_from(record["start"])).name].append(record[key])
     for name in history.terminal.site.periods.hours():
         if ratios[name] or hourly[name]:
             yield name, median(ratios[name]) if ratios[name] else None, median(hourly[name]) if hourly[name] else None

@@ -6,18 +6,18 @@ from datetime import date
 from typing import NamedTuple
 
 from leqd import wording
+from leqd.acoustics.verdict import EXCEEDED
 from leqd.integration.calendar import Range
 from leqd.integration.records import Record
 from leqd.integration.site import Site
 from leqd.outputs.display.history import Moment
 from leqd.outputs.display.html import decibels, on, percent, when
-from leqd.outputs.display.rules import Standing
+from leqd.outputs.display.rules import RuleResults
 from leqd.outputs.display.survey import Survey
 
 _AT = {"lday": "by day", "levening": "in the evening", "lnight": "at night"}
 _EXPECTED = {"likely-pass": "which is within", "likely-fail": "which is over", "open": "so it may or may not keep"}
 _YEARS_TOLD = 3
-_OVER = ("conditional-fail", "fail")
 
 
 class Findings(NamedTuple):
@@ -30,7 +30,7 @@ class Findings(NamedTuple):
     outlook: Record | None
     loudest: list[Moment]
     flagged: Counter[str]
-    rules: list[Standing]
+    rules: list[RuleResults]
 
     @property
     def is_one_year(self) -> bool:
@@ -142,12 +142,12 @@ def _periods_against_limits(survey: Survey, site: Site) -> Iterator[str]:
         if len(judged) == 1:
             yield f"The {which}, at {level}, was {standing}."
             continue
-        over = _exceeded([period for period in judged if period["verdict"] in _OVER], f"{len(judged)} {name}s")
+        over = _exceeded([period for period in judged if period["verdict"] in EXCEEDED], f"{len(judged)} {name}s")
         against = f"against a limit of {worst['limit']:g}\u00a0dB"
         yield f"The {name} limit {over}. The worst was the {which}, at {level} {against}."
 
 
-def _against_a_rule(rule: Standing) -> str:
+def _against_a_rule(rule: RuleResults) -> str:
     worst, judged = rule.worst, len(rule.judged)
     if not judged:
         return f"The hours of the rule “{rule.name}” were never measured well enough for a verdict."

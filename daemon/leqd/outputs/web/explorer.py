@@ -10,13 +10,12 @@ import msgspec
 import numpy as np
 
 from leqd import wording
-from leqd.integration.calendar import DAY, QUARTER, Range
+from leqd.integration.calendar import DAY, QUARTER, Range, instant_from
 from leqd.integration.records import Record
 from leqd.integration.weather import Weather
 from leqd.ledger.station_log import Entry
 from leqd.outputs.display.axes import time_axis
 from leqd.outputs.display.history import LONGEST_IN_DETAIL, FoundEvents, History, Moment
-from leqd.outputs.display.html import instant
 from leqd.outputs.display.spectrum import hertz, spectrum
 from leqd.outputs.display.timeline import Timeline, band_names
 from leqd.outputs.web import heat_map
@@ -102,7 +101,7 @@ def _calendar(live: Live, query: Query) -> Response:
 
 def _chart(view: View, history: History, width: int) -> dict[str, Any]:
     within = view.range
-    periods = history.periods(within) if within.length <= _LONGEST_WITH_NIGHTS else ()
+    periods = view.calendar.periods_in(within) if within.length <= _LONGEST_WITH_NIGHTS else ()
     return {
         "range": within,
         "last": view.last,
@@ -122,7 +121,7 @@ def _marks(log: list[Entry], events: FoundEvents) -> dict[str, Any]:
         "changes": [
             (each.start, f"{wording.LOG_KINDS[each.kind]}: {each.text}") for each in log if each.kind != "exclusion"
         ],
-        "events": [(instant(each["start"]), instant(each["end"])) for each in events.found if events.are_all],
+        "events": [(instant_from(each["start"]), instant_from(each["end"])) for each in events.found if events.are_all],
     }
 
 

@@ -5,17 +5,16 @@ from calendar import monthrange
 from datetime import date, timedelta
 from typing import Any, NamedTuple
 
-from leqd.integration.calendar import DAY, Range
+from leqd.integration.calendar import DAY, Range, instant_from
 from leqd.integration.records import Record
 from leqd.outputs.display.history import History
-from leqd.outputs.display.html import instant
 from leqd.outputs.web.view import View
 
 MEASURES = {"average": "Average", "night": "Night", "loudest": "Loudest moment"}
 _SHADES = 6
 
 
-class Day(NamedTuple):
+class DayCell(NamedTuple):
     date: date
     range: Range
     level: float | None
@@ -25,7 +24,7 @@ class Day(NamedTuple):
 
 class Month(NamedTuple):
     range: Range
-    days: list[Day]
+    days: list[DayCell]
 
 
 def year_of(view: View, history: History) -> int | None:
@@ -44,17 +43,17 @@ def year(history: History, number: int, measure: str) -> dict[str, Any]:
         [level for level, is_whole in levels.values() if is_whole] or [level for level, _ in levels.values()]
     )
 
-    def day(each: date) -> Day:
+    def day(each: date) -> DayCell:
         level, is_whole = levels.get(each, (None, True))
         shade = None if level is None else sum(round(level, 1) >= bound for bound in bounds)
-        return Day(each, calendar.dates(each, each), level, shade, is_whole)
+        return DayCell(each, calendar.dates(each, each), level, shade, is_whole)
 
     def month(first: date) -> Month:
         days = (first + timedelta(count) for count in range(monthrange(first.year, first.month)[1]))
         return Month(calendar.month_of(first), [day(each) for each in days])
 
     def dated(records: list[Record]) -> list[tuple[date, Range, Record]]:
-        ranges = (Range(instant(record["start"]), instant(record["end"])) for record in records)
+        ranges = (Range(instant_from(record["start"]), instant_from(record["end"])) for record in records)
         return [
             (calendar.period_at(each.start).date, each, record) for each, record in zip(ranges, records, strict=True)
         ]

@@ -13,11 +13,11 @@ CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 def metrics(live: Live) -> bytes:
     registry = CollectorRegistry()
-    registry.register(_Daemon(live))
+    registry.register(_StatusCollector(live))
     return generate_latest(registry)
 
 
-class _Daemon(Collector):
+class _StatusCollector(Collector):
     def __init__(self, live: Live) -> None:
         self._status, self._config = live.status(), live.config
 
@@ -51,5 +51,5 @@ class _Daemon(Collector):
 
     def _inputs(self) -> Iterator[str]:
         """All that speak MQTT share the broker's link, and an archive has none."""
-        devices = {name: entry.device for name, entry in self._config.terminals.items()} | self._config.wind
-        return ("mqtt" if each.driver == "mqtt" else name for name, each in devices.items() if each.driver != "file")
+        devices = self._config.terminal_devices | self._config.wind
+        return ("mqtt" if each.driver == "mqtt" else name for name, each in devices.items() if each.is_live)

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
 
+from leqd.integration.calendar import instant_from
 from leqd.ledger.queries import longterm
-from leqd.outputs.display.html import instant
 from leqd.state.live import Live, Status, TerminalStatus
 from leqd.store import alerts, records
 from leqd.store.database import Database
@@ -53,7 +53,7 @@ def now(db: Database, live: Live, status: Status, query: Mapping[str, str]) -> d
             "alerted": name in alerted,
             "period": period and period.record,
             "year": year,
-            "year_name": year and members[name].site.calendar.period_at(instant(year["start"])).date.year,
+            "year_name": year and members[name].calendar.period_at(instant_from(year["start"])).date.year,
         }
 
     return {
@@ -64,7 +64,7 @@ def now(db: Database, live: Live, status: Status, query: Mapping[str, str]) -> d
         "pages": pages,
         "firing": firing,
         "warnings": warnings_in(status),
-        "whole_day": "ldn" if live.config.periods.evening is None else "lden",
+        "whole_day": live.config.periods.whole_day,
     }
 
 

@@ -7,7 +7,7 @@ from http import HTTPStatus
 from typing import TypeVar
 from urllib.parse import parse_qsl
 
-from leqd.integration.calendar import ALL_TIME, DAY, Calendar, Range, instant_of
+from leqd.integration.calendar import ALL_TIME, DAY, Calendar, Range, date_of, instant_of
 from leqd_drivers.errors import InputError
 
 T = TypeVar("T", bound=str)
@@ -55,15 +55,10 @@ class Query(dict[str, str]):
         return min(max(given, lowest), highest)
 
     def day(self, key: str) -> date | None:
-        if key not in self:
-            return None
         try:
-            day = date.fromisoformat(self[key])
-        except ValueError:
-            raise RefusedRequest(f"`{key}` is no date; write it like 2026-03-31") from None
-        if not 1980 < day.year < 2199:
-            raise RefusedRequest(f"`{key}` is too far from now; check the year")
-        return day
+            return date_of(self[key][:60]) if key in self else None
+        except InputError as error:
+            raise RefusedRequest(f"`{key}`: {error}") from None
 
     def instant(self, key: str, calendar: Calendar, *, is_end: bool = False) -> int:
         """Unix milliseconds, a time, or a date: its start, or its end. Without an offset it is local."""

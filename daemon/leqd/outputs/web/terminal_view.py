@@ -5,7 +5,7 @@ from datetime import timedelta
 from statistics import median_low
 from typing import Any
 
-from leqd.integration.calendar import Period, Range
+from leqd.integration.calendar import Period, Range, instant_from
 from leqd.integration.records import Record
 from leqd.integration.sample import PER_DECIBEL
 from leqd.integration.site import Terminal
@@ -14,8 +14,7 @@ from leqd.ledger.station_log import station_log
 from leqd.outputs.display.axes import time_axis
 from leqd.outputs.display.charts import Chart, Layer, Point, band, chart, steps
 from leqd.outputs.display.history import History
-from leqd.outputs.display.html import instant
-from leqd.outputs.display.rules import standings
+from leqd.outputs.display.rules import by_rule
 from leqd.outputs.display.site import site_facts
 from leqd.outputs.display.spectrum import spectrum
 from leqd.outputs.web.overview import level_now, warnings_in
@@ -29,7 +28,7 @@ _PAST_ALERTS = _LOG_ENTRIES = 10
 
 
 def now(db: Database, live: Live, status: Status, terminal: Terminal) -> dict[str, Any]:
-    period = terminal.site.calendar.period_at(live.clock.milliseconds())
+    period = terminal.calendar.period_at(live.clock.milliseconds())
     start, end = period.range
     running = list(records.stamped_in(db, terminal.number, "running", Range(start + 1, end + 1)))
     others = status.terminals.keys() - {terminal.name}
@@ -40,18 +39,18 @@ def now(db: Database, live: Live, status: Status, terminal: Terminal) -> dict[st
         "level": level_now(status.terminals[terminal.name]),
         "trace": _trace(live, terminal),
         "period": period,
-        "period_times": [terminal.site.calendar.local(each) for each in period.range],
+        "period_times": [terminal.calendar.local(each) for each in period.range],
         "running": running[-1] if running else None,
         "period_chart": _period_chart(db, terminal, period, running) if running else None,
     }
 
 
 def history(db: Database, terminal: Terminal) -> dict[str, Any]:
-    calendar = terminal.site.calendar
+    calendar = terminal.calendar
     latest = [record for span in ("month", "year") if (record := longterm(db, terminal, span))]
     return {
         **_last_days(db, terminal),
-        "longterm": [(record, calendar.period_at(instant(record["start"])).date) for record in latest],
+        "longterm": [(record, calendar.period_at(instant_from(record["start"])).date) for record in latest],
         "facts": list(
             site_facts(terminal.site, is_uncalibrated=any("uncalibrated_seconds" in each for each in latest))
         ),
@@ -74,12 +73,12 @@ def _trace(live: Live, terminal: Terminal) -> Chart | None:
         for start, duration, level in samples
         if start + duration > shown.start
     )
-    return chart("The newest samples", time_axis(shown, terminal.site.calendar), [Layer("fine", "each sample", levels)])
+    return chart("The newest samples", time_axis(shown, terminal.calendar), [Layer("fine", "each sample", levels)])
 
 
 def _period_chart(db: Database, terminal: Terminal, period: Period, running: list[Record]) -> Chart | None:
     start, end = period.range
-    so_far = [(instant(each["end"]), each["laeq"], each["laeq_expanded"]) for each in running]
+    so_far = [(instant_from(each["end"]), each["laeq"], each["laeq_expanded"]) for each in running]
     layers = [
         Layer("band", "uncertainty", band([each for each in so_far if None not in each])),
         Layer(
@@ -89,12 +88,12 @@ def _period_chart(db: Database, terminal: Terminal, period: Period, running: lis
         _limits(History(db, terminal), period.range),
         Layer("second dotted", "allowed for the rest", steps([(so_far[-1][0], end, running[-1]["allowance"])])),
     ]
-    return chart(f"The {period.name} so far", time_axis(period.range, terminal.site.calendar), layers)
+    return chart(f"The {period.name} so far", time_axis(period.range, terminal.calendar), layers)
 
 
 def _last_days(db: Database, terminal: Terminal) -> dict[str, Any]:
     """The last that were measured, which for an archive may lie years back."""
-    calendar = terminal.site.calendar
+    calendar = terminal.calendar
     if (measured := sound.extent(db, terminal.number)) is None:
         return {"days": [], "days_chart": None, "rules": []}
     last = calendar.period_at(measured.end - 1).date
@@ -115,13 +114,13 @@ def _last_days(db: Database, terminal: Terminal) -> dict[str, Any]:
     names = [*(period.name for period in calendar.periods_of(last)), "whole"]
     return {
         "days": [(day, {name: closed.get((str(day), name)) for name in names}) for day in reversed(dates)],
-        "rules": standings(read(db, terminal, "rule", first)),
+        "rules": by_rule(read(db, terminal, "rule", first)),
         "days_chart": chart("The last days", time_axis(extent, calendar), layers, (520, 250)),
     }
 
 
 def _as_measured(spans: Iterable[Record]) -> list[Point]:
-    return steps((instant(each["start"]), instant(each["end"]), each["laeq"]) for each in spans)
+    return steps((instant_from(each["start"]), instant_from(each["end"]), each["laeq"]) for each in spans)
 
 
 def _limits(history: History, within: Range) -> Layer:
