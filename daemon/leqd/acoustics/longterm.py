@@ -136,11 +136,6 @@ def period_weights(hours: Mapping[str, float], penalties: Mapping[str, float]) -
     return {name: length / 24 * energy_of(penalties.get(name, 0.0)) for name, length in hours.items()}
 
 
-def corrected(sampled: Mapping[str, Sampled], weights: Mapping[str, float], setup: Setup) -> Budget:
-    """What `assess` gives, without the terms of its uncertainty."""
-    return _budget(_parts(sampled, weights, setup), (), setup)
-
-
 def assess(sampled: Mapping[str, Sampled], weights: Mapping[str, float], setup: Setup) -> Assessed:
     """Correct each period, add their weighted energies (5, 8, 9), then add the instrument's terms once (7).
 

@@ -9,6 +9,7 @@ from leqd.acoustics.longterm import Setup
 
 FEWEST_QUARTERS = 3
 MOST_CORRELATION = 0.9
+ON_THE_LIMIT = 1 + 1e-12  # exactly on the limit is a pass, whatever the last digit
 
 
 @dataclass(slots=True)
@@ -59,7 +60,7 @@ def measured_limit(limit: float, period: str, setup: Setup) -> float:
 
 def limit_lost(limit: float, length: float, exposure: float) -> bool:
     """Whether a period of `length` seconds, with Σ duration · E = `exposure` so far, exceeds its limit for certain."""
-    return exposure > length * energy_of(limit) * (1 + 1e-12)  # exactly on the limit is a pass
+    return exposure > length * energy_of(limit) * ON_THE_LIMIT
 
 
 def allowance(limit: float, length: float, exposure: float, seconds: float) -> float | None:

@@ -145,7 +145,7 @@ class Calendar:
         self.periods_of = lru_cache(64)(self._periods_of)
         self.period_at = lru_cache(256)(self._period_at)
         self.hour_at = lru_cache(256)(self._hour_at)
-        self.iso = lru_cache(256)(self._iso)
+        self.iso = lru_cache(2048)(self._iso)
         self.month_of, self.year_of = lru_cache(64)(self._month_of), lru_cache(64)(self._year_of)
 
     def local(self, instant: int) -> datetime:

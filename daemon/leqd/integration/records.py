@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from functools import cache
 from typing import Any, Literal, NamedTuple, NotRequired, TypedDict, cast, get_args
 
-from msgspec import Struct
+from msgspec import Struct, json
 
 from leqd.acoustics.levels import level_of
 from leqd.acoustics.tones import SHORTEST, tones_in
@@ -26,6 +26,8 @@ VERSION = 2
 Span = Literal["sample", "15min", "hour", "period", "running", "day", "month", "year", "all", "event", "rule"]
 SPANS: tuple[Span, ...] = get_args(Span)
 Record = dict[str, Any]  # any of the kinds below, as its readers see it
+
+_encode, decode = json.Encoder().encode, json.Decoder(Record).decode
 
 
 class Basics(TypedDict):
@@ -255,14 +257,19 @@ def fields_of(span: str) -> dict[str, bool]:
 class Row(Struct, frozen=True, gc=False):
     """A record, with the time of its point in InfluxDB. A later one of the same kind and time replaces it."""
 
+    terminal: int
     kind: str  # a span, "rule:NAME", "outlook", "month_estimates" or "year_estimates"
     at: int
     start: int
-    record: Record
+    body: str  # JSON
 
     @classmethod
-    def of(cls, kind: str, at: int, start: int, record: Mapping[str, object]) -> "Row":
-        return cls(kind, at, start, record)  # type: ignore[arg-type]
+    def of(cls, terminal: Terminal, kind: str, at: int, start: int, record: Mapping[str, object]) -> "Row":
+        return cls(terminal.number, kind, at, start, _encode(record).decode())
+
+    @property
+    def record(self) -> Record:
+        return decode(self.body)
 
 
 class Amounts(NamedTuple):

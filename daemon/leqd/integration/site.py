@@ -203,9 +203,10 @@ class Terminal(NamedTuple):
 
     def setup_key(self, quarter: int, *, uncalibrated: bool) -> int:
         """The same for all time that has the same corrections and uncertainties. A later change does not alter it."""
-        setup = self.site_of(quarter).setup
-        first = 0 if len(self.sites) == 1 else next(i for i, site in enumerate(self.sites) if site.setup == setup)
-        return 2 * first + uncalibrated
+        return self.key_of(self.site_of(quarter)) + uncalibrated
+
+    def key_of(self, site: Site) -> int:
+        return 0 if site is self.sites[0] else 2 * [each.setup for each in self.sites].index(site.setup)
 
     def setup(self, key: int) -> Setup:
         if not key:

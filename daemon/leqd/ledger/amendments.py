@@ -5,7 +5,7 @@ lacks the time that a user or the weather excludes.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from itertools import groupby
 from operator import attrgetter
@@ -13,10 +13,12 @@ from operator import attrgetter
 import numpy as np
 
 from leqd.integration.calendar import QUARTER, Range, floor_quarter
+from leqd.integration.closing.cohort import Cohort
+from leqd.integration.closing.quarters import Quarters
 from leqd.integration.extras import NOTHING, Block
 from leqd.integration.quarter import Part, Provenance, by_quarter, integrate, taken_ranges
 from leqd.integration.site import Terminal
-from leqd.integration.spans import Quarter, with_stuck
+from leqd.integration.spans import Quarter
 from leqd.integration.summary import Summary, merged
 from leqd.integration.weather import Weather, is_unfit
 from leqd.ledger.ingest import by_provenance, mark_changed, thousandths
@@ -69,17 +71,41 @@ def weather_at(db: Database, terminal: Terminal, within: Range) -> dict[int, Wea
 
 def kept_quarters(db: Database, terminal: Terminal, within: Range, unstored: Block = NOTHING) -> list[Quarter]:
     """In order of time, and within a quarter-hour from the coarsest resolution to the finest."""
-    amended, quarters = Amended(db, terminal, within), list[Quarter]()
-    if amended.is_empty and (summaries := sound.summaries(db, terminal.number, within)) is not None:
-        quarters = [Quarter(start, summary, 0, summary.resolution) for start, summary in summaries]
-    else:
-        for start, group in groupby(sound.parts(db, terminal.number, within), attrgetter("start")):
-            quarters += amended.quarters(start, list(group))
+    summaries, others = _as_stored(db, [terminal], within)
+    quarters = [Quarter(start, summary, 0, summary.resolution) for _, start, summary in summaries]
+    if not (others or len(unstored.samples)):
+        return quarters
+    amended = Amended(db, terminal, within)
+    for start, group in groupby(sound.parts(db, terminal.number, within) if others else (), attrgetter("start")):
+        quarters += amended.quarters(start, list(group))
     for start, pieces in _new_pieces(db, terminal, within, unstored):
         quarters += amended.integrated(start, pieces)
-    if len(quarters) > len({quarter.start for quarter in quarters}) or len(unstored.samples):
-        quarters = _merged(quarters)
-    return with_stuck(quarters)
+    return _merged(quarters)
+
+
+def kept_table(db: Database, cohort: Cohort, within: Range) -> Quarters:
+    """What `kept_quarters` gives for each terminal."""
+    owners = {terminal.number: owner for owner, terminal in enumerate(cohort.terminals)}
+    summaries, others = _as_stored(db, cohort.terminals, within)
+    rows = [(owners[number], start, summary, 0, summary.resolution) for number, start, summary in summaries]
+    for owner in sorted(map(owners.__getitem__, others)):
+        rows += [(owner, *quarter) for quarter in kept_quarters(db, cohort.terminals[owner], within)]
+    return Quarters(cohort, rows)
+
+
+def _as_stored(
+    db: Database, terminals: Sequence[Terminal], within: Range
+) -> tuple[list[tuple[int, int, Summary]], set[int]]:
+    """The summaries of the terminals whose sound counts just as it is stored, and the numbers of the others."""
+    numbers = [terminal.number for terminal in terminals]
+    amended = amendments.having_any(db, numbers, within) | {
+        terminal.number
+        for terminal in terminals
+        for site in terminal.sites
+        if site.dated_calibration is not None or site.excludes_weather
+    }
+    summaries, others = sound.summaries(db, [number for number in numbers if number not in amended], within)
+    return summaries, amended | others
 
 
 def kept_samples(

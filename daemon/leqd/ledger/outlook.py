@@ -37,38 +37,35 @@ class _Day(TypedDict, total=False):
 _decode_days = msgspec.json.Decoder(list[_Day]).decode
 
 
-def withdraw_outlooks(db: Database, terminal: Terminal, after: int, *, live: bool) -> None:
-    """Those that rest on days after this time, which have changed. The latest of each year are then made anew."""
-    after = max(after, terminal.expired_to)
+def withdraw_outlooks(db: Database, after: Mapping[int, int], *, live: bool) -> None:
+    """Those that rest on each terminal's days after a time, which have changed. Each year's latest are made anew."""
+    later = {terminal: Range(instant + 1, ALL_TIME.end) for terminal, instant in after.items()}
     for kind in _KINDS:
-        records.replace(db, terminal.number, kind, Range(after + 1, ALL_TIME.end), [])
-    stale.mark(db, terminal.number, Stage.OUTLOOK, Range(after, ALL_TIME.end), live=live)
+        records.replace(db, kind, later, [])
+    stale.mark_all(db, Stage.OUTLOOK, {each: Range(at, ALL_TIME.end) for each, at in after.items()}, live=live)
 
 
 def update_outlooks(db: Database, enough: Callable[[], bool]) -> bool:
     """Do terminals' outlooks and estimators until it is `enough`. Returns whether there was anything to do."""
-    computed = []
-    for work in stale.in_order(db, Stage.OUTLOOK, _AT_ONCE):
-        with db.snapshot():
-            noted = stale.noted_for(db, work.terminal, Stage.OUTLOOK)
-            if work.number not in noted:
-                continue
-            terminal, days = (
-                terminals.numbered(db, work.terminal),
-                _decode_days(records.all_of(db, work.terminal, "day")),
-            )
-        computed.append((work, noted, list(_rows(terminal, cast("list[Record]", days), work.range.start))))
-        if enough():
-            break
-    if not computed:
-        return stale.most_urgent(db, Stage.OUTLOOK) is not None
-    with db.transaction():
-        for work, noted, rows in computed:
+    computed: dict[int, tuple[int, list[Row]]] = {}  # by terminal: the number of the work, and its rows
+    with db.snapshot():
+        works = stale.in_order(db, [Stage.OUTLOOK], _AT_ONCE)
+        found = terminals.each_numbered(db, {work.terminal for work in works})
+        noted = stale.noted(db, found)
+        for work in works:
+            if work.terminal not in computed:
+                days = cast("list[Record]", _decode_days(records.all_of(db, work.terminal, "day")))
+                computed[work.terminal] = work.number, list(_rows(found[work.terminal], days, work.range.start))
+            if enough():
+                break
+    if computed:
+        with db.transaction():
             # If days have changed meanwhile, the work stays noted.
-            if stale.noted_for(db, work.terminal, Stage.OUTLOOK) == noted and stale.finish(db, work.number):
-                for kind in _KINDS:
-                    records.replace(db, work.terminal, kind, records.NO_TIME, [row for row in rows if row.kind == kind])
-    return True
+            done = [computed[each] for each, now in stale.noted(db, computed).items() if now == noted[each]]
+            stale.finish(db, *(number for number, _ in done))
+            for kind in _KINDS:
+                records.replace(db, kind, {}, [row for _, rows in done for row in rows if row.kind == kind])
+    return bool(computed)
 
 
 def _rows(terminal: Terminal, days: list[Record], since: int) -> Iterator[Row]:
@@ -82,7 +79,8 @@ def _rows(terminal: Terminal, days: list[Record], since: int) -> Iterator[Row]:
         return calendar.periods_of(date.fromisoformat(days[-1]["date"]))[-1].range
 
     def row(kind: str, span: str, extent: Range, days: list[Record], fields: Mapping[str, object]) -> Row:
-        return Row(kind, last_period(days).end, extent.start, {"terminal": terminal.name, "span": span, **fields})
+        record = {"terminal": terminal.name, "span": span, **fields}
+        return Row.of(terminal, kind, last_period(days).end, extent.start, record)
 
     earlier: list[Record] = []
     for year_days in years.values():

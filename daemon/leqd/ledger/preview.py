@@ -6,10 +6,11 @@ from itertools import chain
 from typing import NamedTuple
 
 from leqd.integration.calendar import ALL_TIME, Range
+from leqd.integration.closing.totals import LongTerm, longterm_rows
 from leqd.integration.records import Record, Row, Span
 from leqd.integration.site import Terminal
 from leqd.integration.tally import Tallies
-from leqd.ledger.recompute import add_up, close_period, periods_with_sound
+from leqd.ledger.closing import add_up, close_periods, reach
 from leqd.ledger.rules import rule_kinds, rule_rows
 from leqd.store import records
 from leqd.store.database import Database
@@ -47,13 +48,18 @@ def moves(db: Database, old: Terminal, new: Terminal) -> list[Move]:
 
 
 def _recomputed(db: Database, terminal: Terminal) -> Iterator[Row]:
-    tallies, latest = Tallies(), dict[tuple[str, int], Row]()
-    for period in periods_with_sound(db, terminal, ALL_TIME.start):
-        rows, closed = close_period(db, terminal, period, period.range.start, _SPANS)
-        yield from rows
-        if closed:
-            latest |= {(row.kind, row.start): row for row in add_up(terminal, tallies, closed, _SPANS)}
-    yield from latest.values()
+    tallies, latest = Tallies(), dict[tuple[Span, int], LongTerm]()
+    since = max(terminal.expired_to, ALL_TIME.start)
+    while since < terminal.closed_to:
+        reached = reach(db, [terminal], Range(since, terminal.closed_to))
+        rows, closed = close_periods(db, [terminal], Range(since, reached), _SPANS)
+        yield from rows["period"]
+        for _, period in closed:
+            tallies, states = add_up(terminal, tallies, period)
+            latest |= {(span, state.extent.start): state for span, state in states.items()}
+        since = reached
+    for span in ("month", "year"):
+        yield from longterm_rows(span, [state for (kind, _), state in latest.items() if kind == span])
     yield from rule_rows(db, terminal, Range(ALL_TIME.start, terminal.closed_to))
 
 

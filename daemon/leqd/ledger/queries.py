@@ -6,6 +6,7 @@ from datetime import date, datetime, time
 
 from leqd.acoustics.levels import energy_of
 from leqd.integration.calendar import ALL_TIME, HOUR, ONE_DAY, QUARTER, Calendar, Range
+from leqd.integration.closing.totals import LongTerm, longterm_rows
 from leqd.integration.events.records import longterm_fields
 from leqd.integration.extras import EXTRAS_PER_DECIBEL, MISSING, Block
 from leqd.integration.outlook import outlook_fields
@@ -13,7 +14,7 @@ from leqd.integration.records import Amounts, Record, SampleRecord, Span, basics
 from leqd.integration.sample import ESTIMATED, OVERLOAD, UNCALIBRATED, UNDER_RANGE
 from leqd.integration.site import Terminal
 from leqd.integration.spans import amounts_of
-from leqd.integration.tally import Tally, longterm_record
+from leqd.integration.tally import Tally
 from leqd.ledger.amendments import kept_quarters, kept_samples
 from leqd.ledger.events import timeline_of
 from leqd.ledger.outlook import ESTIMATES
@@ -54,12 +55,12 @@ def longterm(db: Database, terminal: Terminal, span: Span, until: int = ALL_TIME
     """The last state of the last month or year that has closed a period by `until`, with its outlook and estimates."""
     if (stamped := records.last(db, terminal.number, span, until)) is None:
         return None
+    record = stamped.record
 
     def latest(kind: str) -> Record | None:
-        found = records.last(db, terminal.number, kind, _instant(stamped.record["end"]))
+        found = records.last(db, terminal.number, kind, _instant(record["end"]))
         return found.record if found and found.start == stamped.start else None
 
-    record = stamped.record
     if span == "year":
         record |= latest("outlook") or outlook_fields(terminal.site, [])
     if terminal.site.estimators:
@@ -74,7 +75,7 @@ def _all(db: Database, terminal: Terminal, asked: Range) -> Record | None:
     tally, extras = Tally(), []
     open_from = terminal.calendar.period_at(max(terminal.closed_to, ALL_TIME.start)).range.start
     for closed in periods.within(db, terminal.number, Range(asked.start, min(open_from, asked.end))):
-        tally.add(closed, terminal)
+        tally = tally.plus(closed, terminal)
         extras.append(closed.extras)
     # The open period is no measurement yet, but its time belongs to the level as measured.
     quarters = kept_quarters(db, terminal, Range(max(open_from, asked.start), asked.end))
@@ -90,11 +91,12 @@ def _all(db: Database, terminal: Terminal, asked: Range) -> Record | None:
         measured.end if asked.end == ALL_TIME.end else asked.end,
     )
     tally.as_of = min(extent.end, measured.end)
-    return {
-        **longterm_record(terminal, "all", extent, tally).record,
+    state = [LongTerm(terminal, extent, tally)]
+    further = {
         **extra_fields(b"".join(extras), extent, tally.exposure, tally.measured),
-        **longterm_fields(terminal, extent, tally),
+        **dict(*longterm_fields(state)),
     }
+    return longterm_rows("all", state, [further])[0].record
 
 
 def _samples(db: Database, terminal: Terminal, extent: Range) -> Iterator[Record]:

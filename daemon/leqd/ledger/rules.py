@@ -35,7 +35,7 @@ def replace_rules(db: Database, terminal: Terminal, changed: Range) -> None:
     }
     for kind, rows in found.items():
         since = max(begun.get(kind, changed.start), terminal.expired_to)
-        records.replace(db, terminal.number, kind, Range(since, changed.end), rows)
+        records.replace(db, kind, {terminal.number: Range(since, changed.end)}, rows)
 
 
 def rule_rows(db: Database, terminal: Terminal, changed: Range) -> Iterator[Row]:
@@ -49,7 +49,7 @@ def rule_rows(db: Database, terminal: Terminal, changed: Range) -> Iterator[Row]
             )
             rating = Rating(terminal, occurrence, quarters, timeline, end)
             if rating.quarters:
-                yield Row.of(kind_of(occurrence.rule.name), start, start, rating.record())
+                yield Row.of(terminal, kind_of(occurrence.rule.name), start, start, rating.record())
 
 
 def _near_sound(db: Database, terminal: Terminal, changed: Range) -> Iterator[Occurrence]:

@@ -99,7 +99,7 @@ def _restore(db: Database, terminal: Terminal, now: int) -> int:
         for provenance, block in sound.raw(db, terminal.number, Range(start, at := start + DAY)):
             enter_samples(db, terminal, provenance, block, None, live=False)
     imports.make_due(db, terminal.number, ALL_TIME)
-    periods.replace(db, terminal.number, ALL_TIME, [])
+    periods.replace(db, {terminal.number: ALL_TIME}, [])
     query = """
         SELECT count(*), min(at), max(at) FROM records WHERE terminal = ?1 AND kind = '15min'
         AND at NOT IN (SELECT start FROM quarters WHERE terminal = ?1)

@@ -151,10 +151,10 @@ def _follow(db: Database, update: Update, now: int) -> None:
     if (since := update.recomputed_from) is None or since >= new.closed_to:
         return
     if old.calendar is not new.calendar:  # periods may now start at other times
-        periods.replace(db, new.number, ALL_TIME, [])
+        periods.replace(db, {new.number: ALL_TIME}, [])
     since = max(since, first - 2 * DAY)  # a date's records start up to a day before its first sound, by either calendar
     mark_changed(db, new, Range(since, new.closed_to), live=False)
-    withdraw_outlooks(db, new, since, live=False)
+    withdraw_outlooks(db, {new.number: max(since, new.expired_to)}, live=False)
     retention.unpin_blocks(db, new.number, now)
 
 

@@ -1,5 +1,6 @@
 """Exclusions and corrections: what a user has said of a time afterwards. One that is withdrawn stays on record."""
 
+from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
 from leqd.integration.calendar import QUARTER, Range
@@ -44,6 +45,14 @@ def on_record(db: Database, kind: Kind, terminal: int | None = None) -> list[Ame
 def in_force(db: Database, kind: Kind, terminal: int, within: Range) -> list[Amendment]:
     query = f"SELECT * FROM {kind}s WHERE terminal = ? AND end > ? AND start < ? AND withdrawn IS NULL"
     return [Amendment(*row) for row in db.execute(query, (terminal, *within))]
+
+
+def having_any(db: Database, terminals: Iterable[int], within: Range) -> set[int]:
+    """The terminals for which one is in force in this range."""
+    bears = "terminal = column1 AND end > column2 AND start < column3 AND withdrawn IS NULL"
+    either = " OR ".join(f"EXISTS (SELECT 1 FROM {kind}s WHERE {bears})" for kind in KINDS)
+    rows = db.for_each(f"SELECT column1 FROM ({{}}) WHERE {either}", [(terminal, *within) for terminal in terminals])
+    return {terminal for (terminal,) in rows}
 
 
 def cuts_a_quarter(db: Database, terminal: int, within: Range) -> bool:

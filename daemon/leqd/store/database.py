@@ -3,8 +3,10 @@
 import os
 import sqlite3
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
+from functools import cache
+from itertools import chain
 from pathlib import Path
 from typing import Any, Self
 
@@ -15,6 +17,12 @@ from leqd_drivers.errors import InputError
 
 FILE_NAME = "leqd.sqlite"
 _PATIENCE = 30.0  # seconds to wait for another writer
+_ROWS_AT_ONCE = 100, 10, 1  # older versions of SQLite take 999 parameters
+
+
+@cache
+def _with_values(query: str, rows: int, columns: int) -> str:
+    return query.format("VALUES " + ",".join([f"({','.join('?' * columns)})"] * rows))
 
 
 class Database(sqlite3.Connection):
@@ -103,6 +111,19 @@ class Database(sqlite3.Connection):
         """The first column of the first row, or None."""
         row = self.execute(query, parameters).fetchone()
         return row and row[0]
+
+    def for_each(self, query: str, rows: Sequence[Sequence[object]]) -> list[Any]:
+        """Run a statement with `rows` as the VALUES in place of its `{}`, and return all that it finds.
+
+        Far cheaper than one for each row. Only a few sizes are used, so that the prepared statements are reused.
+        """
+        found, done = [], 0
+        for size in _ROWS_AT_ONCE:
+            while len(rows) - done >= size:
+                values = list(chain.from_iterable(rows[done : done + size]))
+                found += self.execute(_with_values(query, size, len(rows[0])), values).fetchall()
+                done += size
+        return found
 
     @contextmanager
     def transaction(self) -> Iterator[None]:

@@ -10,9 +10,8 @@ from itertools import starmap
 
 from msgspec import Struct
 
-from leqd.integration.records import Record
+from leqd.integration.records import Record, decode
 from leqd.store.database import Database
-from leqd.store.records import decode
 
 _KEPT_ASIDE = 10_000
 

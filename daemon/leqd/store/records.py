@@ -1,46 +1,48 @@
 """Finished records, as JSON. One that is new or has changed gets a revision, and so does one that is withdrawn."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain
+from operator import attrgetter
 
-import msgspec
+from msgspec.structs import astuple
 
 from leqd.integration.calendar import Range
-from leqd.integration.records import Record, Row
+from leqd.integration.records import Record, Row, decode
 from leqd.store.database import Database
 
-_encode = msgspec.json.Encoder().encode
-decode = msgspec.json.Decoder(dict).decode
-
 _PAGE = 1000
-NO_TIME = Range(0, 0)
+_NO_TIME = Range(0, 0)
+_key = attrgetter("terminal", "at")
 
 
-def replace(db: Database, terminal: int, kind: str, stamped: Range, rows: Sequence[Row]) -> list[int]:
-    """Make these the records of a kind, and withdraw the others that are stamped in the range.
+def replace(db: Database, kind: str, stamped: Mapping[int, Range], rows: Sequence[Row]) -> Iterable[tuple[int, int]]:
+    """Make these the records of a kind, and withdraw each terminal's others that are stamped in its range.
 
-    Rows may also lie outside it. Returns the stamps of those that are new, changed or withdrawn.
+    Rows may also lie outside it. Returns the terminals and stamps of those that are new, changed or withdrawn.
     """
-    bodies = {row.at: _encode(row.record).decode() for row in rows}
-    ends = [*bodies, *((stamped.start, stamped.end - 1) if stamped.length > 0 else ())]
-    if not ends:
-        return []
-    query = "SELECT at, body FROM records WHERE terminal = ? AND kind = ? AND at BETWEEN ? AND ?"
-    old: dict[int, str] = dict(db.execute(query, (terminal, kind, min(ends), max(ends))))
-    changed = [row for row in rows if old.get(row.at) != bodies[row.at]] if old else rows
-    gone = [at for at in old if at not in bodies and stamped.start <= at < stamped.end]
-    revised = [row for row in changed if row.at in old] if old else []
-    if (gone or revised) and _has_readers(db):
-        # InfluxDB would keep the fields and rows that a rewritten point lacks.
-        shrunk = [row.at for row in revised if not _known(decode(old[row.at])) <= _known(row.record)]
-        _leave_tombstones(db, [(kind, at, old[at]) for at in gone + shrunk])
-    if gone:
-        db.executemany(
-            "DELETE FROM records WHERE terminal = ? AND kind = ? AND at = ?", [(terminal, kind, at) for at in gone]
-        )
-    if changed:
-        query = "INSERT OR REPLACE INTO records (terminal, kind, at, start, body) VALUES (?, ?, ?, ?, ?)"
-        db.executemany(query, [(terminal, kind, row.at, row.start, bodies[row.at]) for row in changed])
-    return gone + [row.at for row in changed]
+    asked = [(terminal, kind, start, end) for terminal, (start, end) in stamped.items() if start < end]
+    for row in rows:
+        start, end = stamped.get(row.terminal, _NO_TIME)
+        if not start <= row.at < end:
+            asked.append((row.terminal, kind, row.at, row.at + 1))
+    query = """
+        SELECT terminal, at, body FROM ({}) CROSS JOIN records
+        ON terminal = column1 AND kind = column2 AND at >= column3 AND at < column4
+    """
+    gone = []
+    if old := {(terminal, at): body for terminal, at, body in db.for_each(query, asked)}:
+        gone = sorted(old.keys() - map(_key, rows))
+        rows = [row for row in rows if old.get(_key(row)) != row.body]
+        revised = {key: row for row in rows if (key := _key(row)) in old}
+        if (gone or revised) and _has_readers(db):
+            # InfluxDB would keep the fields and rows that a rewritten point lacks.
+            shrunk = [key for key, row in revised.items() if not _known(decode(old[key])) <= _known(row.record)]
+            _leave_tombstones(db, [(kind, key[1], old[key]) for key in gone + shrunk])
+        query = "DELETE FROM records WHERE terminal = ? AND kind = ? AND at = ?"
+        db.executemany(query, [(terminal, kind, at) for terminal, at in (*gone, *revised)])
+    # With FAIL, SQLite needs no copies of pages to take one statement back. An error ends the transaction anyway.
+    db.for_each("INSERT OR FAIL INTO records (terminal, kind, at, start, body) {}", list(map(astuple, rows)))
+    return chain(gone, map(_key, rows))
 
 
 def stamped_in(db: Database, terminal: int, kind: str, extent: Range) -> Iterator[Record]:
@@ -82,7 +84,7 @@ def last(db: Database, terminal: int, kind: str, until: int = 2**62, *, tables: 
     """The last one that is stamped at or before `until`."""
     query = "SELECT at, start, body FROM records WHERE terminal = ? AND kind = ? AND at <= ? ORDER BY at DESC LIMIT 1"
     row = db.execute(query, (terminal, kind, until)).fetchone()
-    return Row(kind, row[0], row[1], decode(row[2] if tables else without_tables(row[2]))) if row else None
+    return Row(terminal, kind, row[0], row[1], row[2] if tables else without_tables(row[2])) if row else None
 
 
 def without_tables(body: str) -> str:

@@ -1,6 +1,7 @@
 """What was measured: the parts of each quarter-hour, and the raw samples for as long as they are kept."""
 
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 
 import msgspec
 
@@ -26,15 +27,18 @@ def parts(db: Database, terminal: int, within: Range) -> list[Part]:
     return [Part(start, Provenance(a, b, c), taken, _decode(summary)) for start, a, b, c, taken, summary in rows]
 
 
-def summaries(db: Database, terminal: int, within: Range) -> list[tuple[int, Summary]] | None:
-    """The start and the summary of each part, which is all that most readers need. None if any has a dated offset."""
-    query = """
-        SELECT start, CASE offset WHEN undated THEN summary END FROM quarters
-        WHERE terminal = ? AND start >= ? AND start < ? ORDER BY start
+def summaries(db: Database, terminals: Iterable[int], within: Range) -> tuple[list[tuple[int, int, Summary]], set[int]]:
+    """The terminal, start and summary of each part in order, which is all that most readers need.
+
+    The terminals that have a dated offset, or several parts in a quarter-hour, are left out and named instead.
     """
-    rows = db.execute(query, (terminal, *within)).fetchall()
-    found = [(start, _decode(summary)) for start, summary in rows if summary is not None]
-    return found if len(found) == len(rows) else None
+    query = """
+        SELECT terminal, start, CASE offset WHEN undated THEN summary ELSE x'' END FROM ({}) CROSS JOIN quarters
+        ON terminal = column1 AND start >= column2 AND start < column3
+    """
+    rows = sorted(db.for_each(query, [(terminal, *within) for terminal in terminals]))
+    others = {row[0] for row in rows if not row[2]} | {a[0] for a, b in pairwise(rows) if a[1] == b[1] and a[0] == b[0]}
+    return [(terminal, start, _decode(summary)) for terminal, start, summary in rows if terminal not in others], others
 
 
 def taken(db: Database, terminal: int, quarter: int) -> bytes:

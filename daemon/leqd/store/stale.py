@@ -1,5 +1,6 @@
 """The durable list of what has to be recomputed. Any process may add to it, and any may work it off."""
 
+from collections.abc import Iterable, Mapping, Sequence
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -27,26 +28,28 @@ class Work(NamedTuple):
 
 
 def mark(db: Database, terminal: int, stage: Stage, extent: Range, *, live: bool | int) -> None:
-    """Note a range, as one with those that it touches. That has a new number, so work under way does not end it."""
-    start, end = extent
-    query = (
-        "SELECT number, start, end FROM stale WHERE terminal = ? AND stage = ? AND live = ? AND end >= ? AND start <= ?"
-    )
-    for number, other_start, other_end in db.execute(query, (terminal, int(stage), live, start, end)).fetchall():
-        start, end = min(start, other_start), max(end, other_end)
-        finish(db, number)
-    query = "INSERT INTO stale (terminal, stage, live, start, end) VALUES (?, ?, ?, ?, ?)"
-    db.execute(query, (terminal, int(stage), live, start, end))
+    mark_all(db, stage, {terminal: extent}, live=live)
+
+
+def mark_all(db: Database, stage: Stage, extents: Mapping[int, Range], *, live: bool | int) -> None:
+    """Note a range for each terminal, as one with those that it touches.
+
+    That has a new number, so work under way does not end it.
+    """
+    kind = int(stage), int(live)
+    noted = {terminal: (terminal, *kind, *extent) for terminal, extent in extents.items()}
+    query = """
+        SELECT number, terminal, start, end FROM ({}) CROSS JOIN stale
+        ON terminal = column1 AND stage = column2 AND live = column3 AND end >= column4 AND start <= column5
+    """
+    for _, terminal, start, end in (touched := db.for_each(query, list(noted.values()))):
+        noted[terminal] = terminal, *kind, min(start, noted[terminal][3]), max(end, noted[terminal][4])
+    finish(db, *(number for number, *_ in touched))
+    db.for_each("INSERT OR FAIL INTO stale (terminal, stage, live, start, end) {}", list(noted.values()))
 
 
 def most_urgent(db: Database, *stages: Stage) -> Work | None:
-    """Live work comes before that of imports, and an earlier stage before a later one."""
-    query = "SELECT number, terminal, start, end FROM stale WHERE stage = ? AND live = ? ORDER BY number LIMIT 1"
-    for live in (True, False):
-        for stage in stages:
-            if row := db.execute(query, (int(stage), live)).fetchone():
-                return Work(row[0], row[1], stage, live, Range(row[2], row[3]))
-    return None
+    return next(iter(in_order(db, stages, 1)), None)
 
 
 def is_closing(db: Database) -> bool:
@@ -54,24 +57,32 @@ def is_closing(db: Database) -> bool:
     return (work := most_urgent(db, Stage.SPANS, Stage.TOTALS)) is not None and work.live
 
 
-def in_order(db: Database, stage: Stage, limit: int) -> list[Work]:
-    """The most urgent of one stage."""
+def in_order(db: Database, stages: Sequence[Stage], limit: int) -> list[Work]:
+    """The most urgent, all of one kind. Live work comes before that of imports, and an earlier stage before a later."""
     query = "SELECT number, terminal, start, end FROM stale WHERE stage = ? AND live = ? ORDER BY number LIMIT ?"
     for live in (True, False):
-        if rows := db.execute(query, (int(stage), live, limit)).fetchall():
-            return [Work(number, terminal, stage, live, Range(start, end)) for number, terminal, start, end in rows]
+        for stage in stages:
+            if rows := db.execute(query, (int(stage), live, limit)).fetchall():
+                return [Work(number, terminal, stage, live, Range(start, end)) for number, terminal, start, end in rows]
     return []
 
 
-def finish(db: Database, number: int) -> bool:
-    """False if the work was finished elsewhere, or has been noted anew."""
-    return db.execute("DELETE FROM stale WHERE number = ?", (number,)).rowcount > 0
+def finish(db: Database, *numbers: int) -> None:
+    db.for_each("DELETE FROM stale WHERE number IN ({})", [(number,) for number in numbers])
 
 
-def noted_for(db: Database, terminal: int, last: Stage) -> list[int]:
-    """The numbers of a terminal's work, up to a stage."""
-    query = "SELECT number FROM stale WHERE terminal = ? AND stage <= ? AND live >= 0 ORDER BY number"
-    return [number for (number,) in db.execute(query, (terminal, int(last)))]
+def noted_for(db: Database, terminal: int, last: Stage) -> bool:
+    """Whether a terminal has work, up to a stage."""
+    return any(stage <= last for stage in noted(db, [terminal])[terminal].values())
+
+
+def noted(db: Database, terminals: Iterable[int]) -> dict[int, dict[int, int]]:
+    """For each terminal, the numbers of its work with their stages."""
+    found: dict[int, dict[int, int]] = {terminal: {} for terminal in terminals}
+    query = "SELECT terminal, number, stage FROM ({}) CROSS JOIN stale ON terminal = column1 AND live >= 0"
+    for terminal, number, stage in db.for_each(query, [(terminal,) for terminal in found]):
+        found[terminal][number] = stage
+    return found
 
 
 def set_aside(db: Database, terminal: int, stage: Stage, extent: Range) -> None:

@@ -1,7 +1,8 @@
 """The terminals that the store knows, with the settings that their records are computed with."""
 
+from collections.abc import Iterable
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import msgspec
 
@@ -13,6 +14,7 @@ TABLES = (
     *("quarters", "blocks", "offers", "imports", "exclusions", "corrections", "log"),
     *("histories", "stale", "periods", "heard_periods"),
 )
+_COLUMNS = "number, name, entry, sites, closed_to, expired_to"
 
 
 class Membership(NamedTuple):
@@ -30,8 +32,14 @@ def _sites(text: str) -> tuple[Site, ...]:
 
 
 def _found(db: Database, clause: str, *parameters: object) -> list[Terminal]:
-    rows = db.execute(f"SELECT number, name, entry, sites, closed_to, expired_to FROM terminals {clause}", parameters)
-    return [Terminal(number, name, entry, _sites(sites), *times) for number, name, entry, sites, *times in rows]
+    return _decoded(db.execute(f"SELECT {_COLUMNS} FROM terminals {clause}", parameters))
+
+
+def _decoded(rows: Iterable[Any]) -> list[Terminal]:
+    return [
+        Terminal(number, name, entry, _sites(sites), closed_to, expired_to)
+        for number, name, entry, sites, closed_to, expired_to in rows
+    ]
 
 
 def every(db: Database) -> list[Terminal]:
@@ -40,6 +48,11 @@ def every(db: Database) -> list[Terminal]:
 
 def numbered(db: Database, number: int) -> Terminal:
     return _found(db, "WHERE number = ?", number)[0]
+
+
+def each_numbered(db: Database, numbers: Iterable[int]) -> dict[int, Terminal]:
+    rows = db.for_each(f"SELECT {_COLUMNS} FROM terminals WHERE number IN ({{}})", [(number,) for number in numbers])
+    return {terminal.number: terminal for terminal in _decoded(rows)}
 
 
 def named(db: Database, name: str) -> Terminal | None:

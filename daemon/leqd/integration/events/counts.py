@@ -38,19 +38,19 @@ class Counts(msgspec.Struct, frozen=True, array_like=True, gc=False):
         return [n if is_seen and self.searched else None for n, is_seen in zip(self.numbers, seen, strict=True)]
 
 
-class Averages(msgspec.Struct, array_like=True):
+class Averages(msgspec.Struct, frozen=True, array_like=True):
     """The counts of the valid periods of one name."""
 
     periods: int = 0
-    totals: list[int] = msgspec.field(default_factory=lambda: [0] * len(COUNT_NAMES))
-    knowing: list[int] = msgspec.field(default_factory=lambda: [0] * len(COUNT_NAMES))
+    totals: tuple[int, ...] = (0,) * len(COUNT_NAMES)
+    knowing: tuple[int, ...] = (0,) * len(COUNT_NAMES)
 
-    def add(self, numbers: Sequence[int | None]) -> None:
-        self.periods += 1
-        for index, number in enumerate(numbers):
-            if number is not None:
-                self.totals[index] += number
-                self.knowing[index] += 1
+    def plus(self, numbers: Sequence[int | None]) -> "Averages":
+        return Averages(
+            self.periods + 1,
+            tuple(total + (number or 0) for total, number in zip(self.totals, numbers, strict=True)),
+            tuple(count + (number is not None) for count, number in zip(self.knowing, numbers, strict=True)),
+        )
 
     def mean(self, index: int) -> float | None:
         """Choice: unknown if over a quarter of the periods lack the count, since those will be the louder ones."""

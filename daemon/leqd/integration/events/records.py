@@ -4,15 +4,17 @@ For days and longer spans, the events are treated as a sound of their own, which
 through the same closed periods, tallies and uncertainty budget as the sound that was measured.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
-from datetime import date
+from collections.abc import Container, Iterator, Mapping, Sequence
 
 from msgspec.structs import replace
 
 from leqd.acoustics.indices import BACKGROUND_SECONDS, harmonica, intermittency
 from leqd.acoustics.levels import level_of
-from leqd.integration import spans
 from leqd.integration.calendar import QUARTER, Range
+from leqd.integration.closing.cohort import Cohort
+from leqd.integration.closing.periods import Windows, closed_periods
+from leqd.integration.closing.quarters import Quarters
+from leqd.integration.closing.totals import Day, LongTerm, day_rows, longterm_rows
 from leqd.integration.events.counts import COUNT_NAMES, MARKS, Averages, Counts
 from leqd.integration.events.detector import Event, whole_events
 from leqd.integration.events.history import QuarterHistory, seconds_in
@@ -20,7 +22,7 @@ from leqd.integration.events.seconds import PER_QUARTER
 from leqd.integration.records import U_SUFFIXES, Amounts, EventRecord, ExtraFields, Record, Row, basics, rounded
 from leqd.integration.site import Terminal
 from leqd.integration.summary import Summary
-from leqd.integration.tally import ClosedPeriod, Tally, day_record, longterm_record
+from leqd.integration.tally import ClosedPeriod, Tally
 
 _SILENCE = 1e-20  # the energy between events: next to none, yet it has a level
 _FAINT = 10  # dB above the threshold
@@ -55,7 +57,7 @@ class EventTimeline:
 def event_records(terminal: Terminal, timeline: EventTimeline, starting: Range) -> Iterator[Row]:
     for event in timeline.events:
         if starting.start <= event.start < starting.end:
-            yield Row.of("event", event.start, event.start, event_record(terminal, event))
+            yield Row.of(terminal, "event", event.start, event.start, event_record(terminal, event))
 
 
 def event_record(terminal: Terminal, event: Event) -> EventRecord:
@@ -81,10 +83,8 @@ def event_record(terminal: Terminal, event: Event) -> EventRecord:
 
 
 def with_event_fields(row: Row, terminal: Terminal, timeline: EventTimeline) -> Row:
-    """Only an hour or a period gets any."""
-    if row.kind not in ("hour", "period"):
-        return row
-    calendar, is_hour = terminal.calendar, row.kind == "hour"
+    """For an hour or a period."""
+    calendar, is_hour, record = terminal.calendar, row.kind == "hour", row.record
     extent = calendar.hour_at(row.start) if is_hour else calendar.period_at(row.start).range
     maxima = sorted((event.maximum for event in timeline.counted_in(extent)), reverse=True)
     fields = count_fields(timeline.counts(extent), extent) | {
@@ -94,14 +94,14 @@ def with_event_fields(row: Row, terminal: Terminal, timeline: EventTimeline) -> 
     # Long samples, spread over their seconds, would look steady.
     fine = {start: each for start, each in timeline.histories.items() if each.searched >= 0.9 * each.measured}
     energies, times = seconds_in(fine, Range(extent.start - QUARTER, extent.end))
-    is_known = times[PER_QUARTER:].sum() >= 0.9 * 1000 * row.record["seconds"] > 0
+    is_known = times[PER_QUARTER:].sum() >= 0.9 * 1000 * record["seconds"] > 0
     fields["intermittency"] = rounded(intermittency(energies[PER_QUARTER:], times[PER_QUARTER:])) if is_known else None
     if is_hour:
         first = PER_QUARTER - BACKGROUND_SECONDS
         index = harmonica(energies[first:], times[first:])
         figures = [None] * 3 if index is None else map(rounded, (sum(index), *index))
         fields |= dict(zip(("harmonica", "harmonica_background", "harmonica_events"), figures, strict=True))
-    return Row(row.kind, row.at, row.start, row.record | fields)
+    return Row.of(terminal, row.kind, row.at, row.start, record | fields)
 
 
 def count_fields(counts: Counts, extent: Range) -> Record:
@@ -116,41 +116,49 @@ def count_fields(counts: Counts, extent: Range) -> Record:
 
 
 def with_events(
-    closed: ClosedPeriod,
-    terminal: Terminal,
-    timeline: EventTimeline,
-    quarters: Sequence[spans.Quarter],
-    windows: spans.Windows,
+    closed: ClosedPeriod, terminal: Terminal, timeline: EventTimeline, uncalibrated: Container[int], windows: Windows
 ) -> ClosedPeriod:
-    period = terminal.calendar.period_at(closed.start)
-    uncalibrated, sound = {quarter.start for quarter in quarters if quarter.kept.uncalibrated}, []
+    """`uncalibrated` holds the starts of such quarter-hours."""
+    extent, sound = terminal.calendar.period_at(closed.start).range, []
     for start, history in timeline.histories.items():
-        if period.range.start <= start < period.range.end and (time := history.searched):
+        if extent.start <= start < extent.end and (time := history.searched):
             exposure = sum(part.exposure for part in history.parts if not part.long) + _SILENCE * time / 1000
-            sound.append(spans.Quarter(start, Summary(exposure, time, uncalibrated=start in uncalibrated), 0, 1))
-    events = spans.closed_period(_without_residual(terminal), period, sound, windows)
-    return replace(closed, events=events, counts=timeline.counts(period.range))
+            sound.append((0, start, Summary(exposure, time, uncalibrated=start in uncalibrated), 0, 1))
+    found = closed_periods(Quarters(Cohort([_without_residual(terminal)]), sound), extent, windows)
+    nothing = ClosedPeriod(start=closed.start, exposure=0.0, measured=0, excluded=0, valid=False, measurements=[])
+    return replace(closed, events=found[0][1] if found else nothing, counts=timeline.counts(extent))
 
 
-def day_fields(terminal: Terminal, day: date, periods: Sequence[ClosedPeriod]) -> Record:
-    if not (events := [closed.events for closed in periods if closed.events]):
-        return {}
-    counts = sum((closed.counts for closed in periods if closed.counts), Counts())
-    record = day_record(_without_residual(terminal), day, events).record
-    return count_fields(counts, terminal.calendar.dates(day, day)) | _indicators(record, ("",))
+def day_fields(days: Sequence[Day]) -> list[Record]:
+    """For each day, or for none."""
+    of_events = {
+        index: Day(_without_residual(terminal), extent, events)
+        for index, (terminal, extent, periods) in enumerate(days)
+        if (events := [closed.events for closed in periods if closed.events])
+    }
+    found: list[Record] = [{} for _ in days] if of_events else []
+    for index, row in zip(of_events, day_rows(list(of_events.values())), strict=True):
+        counts = sum((closed.counts for closed in days[index].periods if closed.counts), Counts())
+        found[index] = count_fields(counts, days[index].extent) | _indicators(row.record, ("",))
+    return found
 
 
-def longterm_fields(terminal: Terminal, extent: Range, tally: Tally) -> Record:
-    if tally.counts is None:
-        return {}
-    events = replace(tally.events or Tally(), as_of=tally.as_of)
-    record = longterm_record(_without_residual(terminal), "all", extent, events).record
-    fields = count_fields(tally.counts, extent) | _indicators(record, ("", *U_SUFFIXES))
-    for per, names in (("day", terminal.site.periods.hours()), ("night", ["night"])):
-        for index, count in enumerate(COUNT_NAMES):
-            means = [tally.averages.get(name, Averages()).mean(index) for name in names]
-            fields[f"{count}_per_{per}"] = None if None in means else round(float(sum(filter(None, means))), 4)
-    return fields
+def longterm_fields(states: Sequence[LongTerm]) -> list[Record]:
+    """For each state, or for none."""
+    of_events = {
+        index: LongTerm(_without_residual(terminal), extent, replace(tally.events or Tally(), as_of=tally.as_of))
+        for index, (terminal, extent, tally) in enumerate(states)
+        if tally.counts
+    }
+    found: list[Record] = [{} for _ in states] if of_events else []
+    for index, row in zip(of_events, longterm_rows("all", list(of_events.values())), strict=True):
+        terminal, extent, tally = states[index]
+        found[index] = count_fields(tally.counts or Counts(), extent) | _indicators(row.record, ("", *U_SUFFIXES))
+        for per, names in (("day", terminal.site.periods.hours()), ("night", ["night"])):
+            for place, count in enumerate(COUNT_NAMES):
+                means = [tally.averages.get(name, Averages()).mean(place) for name in names]
+                found[index][f"{count}_per_{per}"] = None if None in means else round(sum(filter(None, means), 0.0), 4)
+    return found
 
 
 def _indicators(record: Record, suffixes: Sequence[str]) -> Record:
@@ -165,7 +173,9 @@ def _indicators(record: Record, suffixes: Sequence[str]) -> Record:
 
 def _without_residual(terminal: Terminal) -> Terminal:
     """The residual sound is no part of the events, and must not be taken off again."""
-    return terminal._replace(sites=tuple(replace(s, residual={}) if s.residual else s for s in terminal.sites))
+    if not any(site.residual for site in terminal.sites):
+        return terminal
+    return terminal._replace(sites=tuple(replace(site, residual={}) for site in terminal.sites))
 
 
 def _leq(exposure: float, time: int) -> float | None:

@@ -7,6 +7,8 @@ from statistics import median
 
 from leqd.acoustics.levels import level_of
 from leqd.integration.calendar import DAY, HOUR, QUARTER, Range, instant_from
+from leqd.integration.closing.cohort import Cohort
+from leqd.integration.closing.quarters import Quarters
 from leqd.integration.site import Terminal
 from leqd.integration.spans import Quarter
 from leqd.ledger.amendments import kept_quarters
@@ -41,15 +43,15 @@ class Profiles:
 
 def profiles_of(db: Database, terminal: Terminal, extent: Range) -> Profiles:
     found = Profiles()
-    for quarter in _quarters(db, terminal, extent):
-        kept = quarter.kept
-        found.flagged.update(
-            overload=kept.overload, under_range=kept.under_range, estimated=kept.estimated, stuck=quarter.stuck
-        )
-        if quarter.resolution * QUARTER <= HOUR:  # longer samples say nothing about an hour
-            moment = terminal.site.calendar.local(quarter.start)
-            found.by_day[moment.weekday() >= 5, moment.hour].add(quarter)
-            found.by_week[moment.weekday() * 24 + moment.hour].add(quarter)
+    for start in range(extent.start, extent.end, _AT_ONCE):
+        quarters = kept_quarters(db, terminal, Range(start, min(start + _AT_ONCE, extent.end)))
+        flagged = Quarters(Cohort([terminal]), [(0, *quarter) for quarter in quarters]).flagged
+        found.flagged.update({flag: int(times.sum()) for flag, times in flagged.items()})
+        for quarter in quarters:
+            if quarter.resolution * QUARTER <= HOUR:  # longer samples say nothing about an hour
+                moment = terminal.site.calendar.local(quarter.start)
+                found.by_day[moment.weekday() >= 5, moment.hour].add(quarter)
+                found.by_week[moment.weekday() * 24 + moment.hour].add(quarter)
     return found
 
 
@@ -64,8 +66,3 @@ def indices(history: History, extent: Range) -> Iterator[tuple[str, float | None
     for name in history.terminal.site.periods.hours():
         if ratios[name] or hourly[name]:
             yield name, median(ratios[name]) if ratios[name] else None, median(hourly[name]) if hourly[name] else None
-
-
-def _quarters(db: Database, terminal: Terminal, extent: Range) -> Iterator[Quarter]:
-    for start in range(extent.start, extent.end, _AT_ONCE):
-        yield from kept_quarters(db, terminal, Range(start, min(start + _AT_ONCE, extent.end)))

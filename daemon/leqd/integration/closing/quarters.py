@@ -1,0 +1,151 @@
+"""The quarter-hours of a cohort as one table, and the spans that its rows add up to."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from itertools import pairwise
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from leqd.acoustics.arrays import Floats
+from leqd.integration.calendar import QUARTER, Range
+from leqd.integration.closing.cohort import Cohort, Whole
+from leqd.integration.closing.columns import Totals
+from leqd.integration.sample import FLAT, is_flat
+from leqd.integration.summary import Summary
+
+# Choice: the level is stuck once this many samples, over this long, are flat. Half as many do if they differ by
+# no more than a display's last digit, so that a quarter-hour of a slow sensor's samples can tell by itself.
+STUCK_SAMPLES, STUCK_TIME, _LAST_DIGIT = 10, 300_000, 100
+
+
+class Quarters:
+    """A row for each Quarter. A terminal's rows stand together, in the order of `kept_quarters`."""
+
+    def __init__(self, cohort: Cohort, rows: Sequence[tuple[int, int, Summary, int, int]]) -> None:
+        """Each row is an owner and the fields of a Quarter."""
+        owner, start, kept, excluded, resolution = zip(*rows, strict=True) if rows else [()] * 5
+        self.cohort, self.kept = cohort, kept
+        self.owner, self.start, self.excluded, self.resolution = (
+            np.array(column, np.int64) for column in (owner, start, excluded, resolution)
+        )
+        self.end = self.start + QUARTER
+        self.exposure: Floats = np.fromiter(map(attrgetter("exposure"), kept), float, len(kept))
+        self.measured, self.uncalibrated = self.field("measured"), self.field("uncalibrated")
+        self.lowest, self.highest = self.field("lowest"), self.field("highest")
+        self.site = cohort.site_of(self.owner, self.start)
+        self.key = cohort.key_of(self.site, self.uncalibrated)
+        self.setup = cohort.setup_of(self.owner, self.key)
+
+    def field(self, name: str) -> Whole:
+        """A whole number of each row's Summary."""
+        return np.fromiter(map(attrgetter(name), self.kept), np.int64, len(self.kept))
+
+    @cached_property
+    def period(self) -> Whole:
+        """The starts and the ends of the periods in which the rows lie."""
+        return self._lying_in(lambda start: self.cohort.calendar.period_at(start).range)
+
+    @cached_property
+    def hour(self) -> Whole:
+        return self._lying_in(self.cohort.calendar.hour_at)
+
+    def resolving(self, extents: Whole) -> NDArray[np.bool_]:
+        """As `spans.within`."""
+        return np.asarray(self.resolution * QUARTER <= extents[1] - extents[0])
+
+    @cached_property
+    def flagged(self) -> dict[str, Whole]:
+        """The milliseconds of each row."""
+        return {name: self.field(name) for name in ("overload", "under_range", "estimated")} | {"stuck": self._stuck()}
+
+    def _stuck(self) -> Whole:
+        """A row is, if it is flat together with as many before it in its period as it takes to tell."""
+        stuck = np.zeros_like(self.measured)
+        last = np.flatnonzero((self.measured > 0) & (self.highest - self.lowest <= FLAT))
+        if not len(last):
+            return stuck
+        counts, follows = self.field("count"), np.zeros(len(stuck), bool)
+        follows[1:] = (np.diff(self.owner) == 0) & (np.diff(self.period[0]) == 0) & (np.diff(self.start) <= QUARTER)
+        first, count, measured = last, counts[last], self.measured[last]
+        lowest, highest = self.lowest[last], self.highest[last]
+        while len(last):
+            spread = highest - lowest
+            needed = np.where(spread <= _LAST_DIGIT, STUCK_SAMPLES // 2, STUCK_SAMPLES)
+            tells = (spread <= FLAT) & (count >= needed) & (measured >= STUCK_TIME)
+            flat = last[tells][[*map(is_flat, spread[tells].tolist(), (measured[tells] // count[tells]).tolist())]]
+            stuck[flat] = self.measured[flat]
+            more = ~tells & (spread <= FLAT) & follows[first] & (self.measured[first - 1] > 0)
+            last, first = last[more], first[more] - 1
+            count, measured = count[more] + counts[first], measured[more] + self.measured[first]
+            lowest, highest = (
+                np.minimum(lowest[more], self.lowest[first]),
+                np.maximum(highest[more], self.highest[first]),
+            )
+        return stuck
+
+    def _lying_in(self, extent_at: Callable[[int], Range]) -> Whole:
+        extents, starts = [Range(0, 0)], np.sort(self.start)
+        while (index := starts.searchsorted(extents[-1].end)) < len(starts):
+            extents.append(extent_at(int(starts[index])))
+        edges = np.array(extents).T
+        return np.asarray(edges[:, edges[1].searchsorted(self.start, "right")])
+
+
+class Spans:
+    """The chosen rows of a table, gathered by their terminal and by the extent in which they lie."""
+
+    def __init__(self, quarters: Quarters, chosen: NDArray[np.bool_], extents: Whole) -> None:
+        self.quarters, self.rows = quarters, np.flatnonzero(chosen)
+        owner, start = quarters.owner[self.rows], extents[0, self.rows]
+        opens = np.ones(len(owner), bool)
+        opens[1:] = (owner[1:] != owner[:-1]) | (start[1:] != start[:-1])
+        self._firsts = np.flatnonzero(opens)
+        self.index = opens.cumsum() - 1  # of each chosen row's span
+        self.first = self.rows[self._firsts]  # each span's first row
+        self.owner, (self.start, self.end) = quarters.owner[self.first], extents[:, self.first]
+
+    def __len__(self) -> int:
+        return len(self.first)
+
+    @cached_property
+    def site(self) -> Whole:
+        return self.quarters.cohort.site_of(self.owner, self.start)
+
+    @cached_property
+    def totals(self) -> Totals:
+        table = self.quarters
+        amounts = table.exposure, table.measured, table.excluded, table.uncalibrated
+        return Totals(self.owner, self.start, self.end, *map(self.merged, amounts))
+
+    @cached_property
+    def is_valid(self) -> NDArray[np.bool_]:
+        return self.quarters.cohort.is_valid(self.site, self.totals.measured, self.end - self.start)
+
+    def merged(self, column: NDArray[Any], by: np.ufunc = np.add) -> NDArray[Any]:
+        """A column of the table, for each span."""
+        return np.asarray(by.reduceat(column[self.rows], self._firsts))
+
+    def so_far(self, values: Floats) -> Floats:
+        """For each chosen row, the sum of their `values` up to it in its span."""
+        place = np.arange(len(self.rows)) - self._firsts[self.index]
+        # Each span has a line of its own, since a quiet one would drown in the sum of the loud ones before it.
+        lines = np.zeros((len(self), place.max(initial=0) + 1, *values.shape[1:]))
+        lines[self.index, place] = values
+        return np.asarray(lines.cumsum(axis=1)[self.index, place])
+
+    def joined(self, field: str) -> list[bytes]:
+        """The histograms or the extras of each span's rows."""
+        parts = list(map(attrgetter(field), map(self.quarters.kept.__getitem__, self.rows.tolist())))
+        if len(parts) == len(self) or not any(parts):
+            return parts[: len(self)]
+        return [b"".join(parts[first:after]) for first, after in pairwise([*self._firsts.tolist(), len(parts)])]
+
+    def by_setup(self) -> tuple[Whole, Floats, Floats]:
+        """The keys of the setups that occur, and by span and key, the share of the time and the energy."""
+        table, keys = self.quarters, np.flatnonzero(np.bincount(self.quarters.key))
+        is_own = table.key[:, None] == keys
+        measured, exposure = (self.merged(each[:, None] * is_own) for each in (table.measured, table.exposure))
+        return keys, measured / self.totals.measured[:, None], exposure * 1000 / measured
