@@ -232,7 +232,7 @@ def test_an_undeclared_site_is_told_what_narrows_its_interval():
     assert annual_outlook(street(2023)).advice is None
 
 
-@pytest.mark.parametrize("source", ["rail", "industry", "aircraft"])
+@pytest.mark.parametrize("source", ["rail", "industry"])
 def test_a_kind_without_data_gets_the_cautious_interval(source):
     days = street(2023)[40:68]
     outlook = annual_outlook(days, source=source)
@@ -240,7 +240,32 @@ def test_a_kind_without_data_gets_the_cautious_interval(source):
     assert f"no data on {source}" in outlook.advice
 
 
-@pytest.mark.parametrize("source", [None, "road", "leisure"])
+def resort(year):
+    """A street that is 4 dB louder in July than in January."""
+    return [
+        (date, *(level - 2 * math.cos(2 * math.pi * (row - 20) / 365) for level in levels))
+        for row, (date, *levels) in enumerate(street(year))
+    ]
+
+
+def test_aircraft_get_the_cautious_interval_with_room_for_a_quieter_season():
+    year = resort(2023)
+    outlook, undeclared = annual_outlook(year[185:213], source="aircraft"), annual_outlook(year[185:213])
+    assert (outlook.basis, "no data on aircraft" in outlook.advice) == ("cautious", True)
+    for interval, cautious, truth in zip(outlook, undeclared, measured(year), strict=True):
+        assert interval.low < truth < cautious.low < cautious.high <= interval.high
+
+
+@pytest.mark.parametrize("start", [5, 185])
+@pytest.mark.parametrize("count", [28, 90])
+def test_last_years_seasons_are_expected_again(start, count):
+    year = resort(2023)
+    outlook = annual_outlook(year[start : start + count], earlier=resort(2022))
+    for interval, truth in zip(outlook, measured(year), strict=True):
+        assert interval.low < truth < interval.high
+
+
+@pytest.mark.parametrize("source", [None, "road", "leisure", "aircraft"])
 def test_a_position_correction_only_shifts_the_interval(source):
     free = annual_outlook(street(2023)[40:68], source=source)
     facade = annual_outlook(street(2023, shift=-3)[40:68], source=source, position_correction=-3)
@@ -311,7 +336,7 @@ LEVEL = st.floats(-50, 250)
 @given(
     st.dictionaries(st.integers(0, 365), st.tuples(st.none() | LEVEL, LEVEL, LEVEL), min_size=7),
     st.booleans(),
-    st.sampled_from([None, "road", "leisure"]),
+    st.sampled_from([None, "road", "leisure", "aircraft"]),
 )
 @pytest.mark.filterwarnings("error")
 def test_any_levels_give_an_ordered_interval_above_what_is_already_certain(levels, with_history, source):

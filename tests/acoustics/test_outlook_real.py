@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
-from calibration import fit_outlook, judging
+from calibration import airports, fit_outlook, judging
 from calibration.stations import as_days, read_folder
 from calibration.trials import Plan, draw, true_level, windows
 from leqd.acoustics.outlook import annual_outlook
 
-# Drawing the trials takes half a minute on an idle core, and several on a busy one.
+# Drawing the trials takes 20 seconds on an idle core, and minutes on a busy one.
 pytestmark = pytest.mark.timeout(900)
 
 
@@ -94,6 +94,14 @@ def test_the_public_function_holds_the_year_on_other_windows(years):
 def test_the_advised_days_settle_most_open_verdicts(years):
     settled = judging.settling(years[::2]).groupby("advised").settled.mean()
     assert settled[False] < 0.4 < 0.55 < settled[True]
+
+
+def test_invented_airports_under_a_real_wind_are_held(real_data):
+    marks = airports.marks(real_data / "dublin_weather_2015-2019.csv", {Plan("consecutive", 28): 8})
+    table = judging.summarise(marks, ["earlier", "indicator"])
+    assert len(table) == 4
+    assert (table.held >= 93).all()
+    assert (table.above <= 4).all()
 
 
 def test_the_script_says_what_a_folder_must_hold(tmp_path):

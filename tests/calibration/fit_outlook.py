@@ -2,6 +2,7 @@
 
 import json
 import sys
+from itertools import product
 from pathlib import Path
 
 import click
@@ -9,10 +10,10 @@ import pandas as pd
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from calibration import judging
+from calibration import airports, judging
 from calibration.regression import fit
 from calibration.stations import MIN_WHOLE_DAYS, StationYear, read_folder
-from calibration.trials import LONG, draw
+from calibration.trials import LONG, Plan, draw
 
 SHIPPED = Path(__file__).parents[2] / "daemon/leqd/acoustics/outlook/fitted.json"
 OWNERS = {
@@ -35,6 +36,12 @@ def constants(trials: pd.DataFrame) -> dict:
     return {"written_by": "tests/calibration/fit_outlook.py", "data": data, "models": models}
 
 
+def show(title: str, marks: pd.DataFrame, rows: list[str]) -> None:
+    cells = judging.summarise(marks, ["indicator", *rows, "days"])
+    cells = cells.apply(lambda row: "{:.1f} / {:.1f} / {:.1f} / {:.1f}".format(*row), axis=1)
+    click.echo(f"\n{title}: % held / % above / median width / mean score\n{cells.unstack().to_string()}")
+
+
 def report(years: list[StationYear], trials: pd.DataFrame, judged: pd.Series) -> None:
     marks, abroad = judging.stations_left_out(trials, judged), judging.cities_left_out(trials, judged)
     alone, abroad = marks.query(f"{HEADLINE} and not earlier"), abroad.query(f"{HEADLINE} and not earlier")
@@ -46,6 +53,7 @@ def report(years: list[StationYear], trials: pd.DataFrame, judged: pd.Series) ->
     click.echo(judged_years.agg(stations="nunique", years="size"))
     for title, table, rows in (
         ("Stations left out", alone, ["basis", "city", "kind"]),
+        ("Roads, by half", declared.query("basis == 'road'"), ["design"]),
         ("Stations left out, all undeclared", alone.query("basis == 'cautious'"), []),
         ("Cities left out", abroad.query("basis == 'cautious'"), ["city"]),
         ("Cities left out, together", abroad.query("basis == 'cautious'"), []),
@@ -58,9 +66,14 @@ def report(years: list[StationYear], trials: pd.DataFrame, judged: pd.Series) ->
         ("Other patterns", patterns.assign(days=patterns.days >= LONG), ["pattern"]),
         ("ISO 1996-2 sampling interval", judging.sampling_intervals(years), []),
     ):
-        cells = judging.summarise(table, ["indicator", *rows, "days"])
-        cells = cells.apply(lambda row: "{:.1f} / {:.1f} / {:.1f} / {:.1f}".format(*row), axis=1)
-        click.echo(f"\n{title}: % held / % above / median width / mean score\n{cells.unstack().to_string()}")
+        show(title, table, rows)
+    for title, table, rows in (
+        ("stations left out", declared, ["basis"]),
+        ("roads by half", declared.query("basis == 'road'"), ["design"]),
+        ("cities left out", abroad.query("basis == 'cautious'"), ["city"]),
+    ):
+        errors = judging.sampling_error(table.query("days == 28"), ["indicator", *rows])
+        click.echo(f"\nSampling error from 28 days, {title}\n{errors.round(1).to_string()}")
     by_station = judging.summarise(declared, ["indicator", "station"]).held.groupby("indicator")
     click.echo(f"\n% held at single stations\n{by_station.describe(percentiles=[0.1, 0.5]).round()}")
     advice = judging.settling(years).groupby("advised").agg({"days": ["size", "median"], "settled": "mean"})
@@ -89,6 +102,10 @@ def main(folder: Path, output: Path, evaluate: str | None) -> None:
         report(
             years, trials, trials.design.isin({"design": [True], "report": [False], "both": [True, False]}[evaluate])
         )
+        plans = {Plan("consecutive", days): 16 for days in judging.HEADLINE_DAYS}
+        for weather, source in product(folder.glob("*_weather*.csv"), ("aircraft", None)):
+            marks = airports.marks(weather, plans, source)
+            show(f"Invented airports, declared as {source}", marks, ["earlier", "station"])
     else:
         output.write_text(json.dumps(constants(trials), indent=2) + "\n")
         click.echo(f"Wrote {output} from {len(years)} station-years.", err=True)

@@ -7,7 +7,7 @@ from calibration.regression import fit
 from calibration.stations import StationYear, as_days
 from calibration.trials import WEIGHTS, Plan, true_level, windows
 from leqd.acoustics.outlook import annual_outlook
-from leqd.acoustics.outlook.model import ENDS, offsets
+from leqd.acoustics.outlook.model import ENDS, Model
 
 FOLDS = 3
 HEADLINE_DAYS = (7, 28, 90)
@@ -27,11 +27,11 @@ def cities_left_out(trials: pd.DataFrame, judged: pd.Series) -> pd.DataFrame:
 def _left_out(trials, judged, groups):
     marks = []
     for (indicator, group), unseen in trials[judged].groupby(["indicator", groups[judged]]):
-        model = fit(trials[(trials.indicator == indicator) & (groups != group)])
+        model = Model(fit(trials[(trials.indicator == indicator) & (groups != group)]))
         features = {name: column.to_numpy() for name, column in unseen.select_dtypes(float).items()}
-        for basis in ("road", "leisure", "cautious"):
+        for basis, source in (("road", "road"), ("leisure", "leisure"), ("cautious", None)):
             for earlier in (False, True):
-                ends = offsets(model, basis, features | {"trust": features["trust"] * earlier}, features["unknown"])
+                ends = model.offsets(source, features | {"trust": features["trust"] * earlier}, features["unknown"])
                 levels = 10 * np.log10(features["known"] + features["rest"] * 10 ** (ends / 10))
                 told = unseen.loc[:, "city":].assign(
                     basis=basis, earlier=earlier, **dict(zip(ENDS, levels, strict=True))
@@ -42,12 +42,26 @@ def _left_out(trials, judged, groups):
 
 def summarise(marks: pd.DataFrame, by: list[str]) -> pd.DataFrame:
     """Percentages of years `held` and `above`, the median width and the mean interval score (Gneiting and Raftery)."""
+    return _scored(marks).groupby(by).agg({"held": "mean", "above": "mean", "width": "median", "score": "mean"})
+
+
+def sampling_error(marks: pd.DataFrame, by: list[str]) -> pd.DataFrame:
+    """The range in which a figure lies 9 times in 10 when as many stations are drawn again, with replacement."""
+    random, ranges = np.random.default_rng(0), {}
+    for name, rows in _scored(marks).groupby(by):
+        stations = rows.groupby("station")[["held", "above", "score"]]
+        sums, sizes = stations.sum(), stations.size().to_numpy()
+        draws = random.multinomial(len(sums), np.full(len(sums), 1 / len(sums)), 5000)
+        ranges[name] = (draws @ sums).div(draws @ sizes, axis=0).quantile([0.05, 0.95]).unstack()
+    return pd.DataFrame(ranges).T
+
+
+def _scored(marks):
     below, above = np.maximum(marks.low - marks.truth, 0), np.maximum(marks.truth - marks.high, 0)
     width = marks.high - marks.low
-    table = marks[by].assign(
+    return marks.assign(
         held=100.0 * (below + above == 0), above=100.0 * (above > 0), width=width, score=width + 40 * (below + above)
     )
-    return table.groupby(by).agg({"held": "mean", "above": "mean", "width": "median", "score": "mean"})
 
 
 def sampling_intervals(years: list[StationYear]) -> pd.DataFrame:

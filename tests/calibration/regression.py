@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.optimize import minimize
 
 from calibration.trials import LONG
-from leqd.acoustics.outlook.model import ENDS, STAGES, Model, Regression, compress, stage_of
+from leqd.acoustics.outlook.model import ENDS, STAGES, Regression, compress, stage_weights
 
 RIDGE = 0.004
 SMOOTHING = 0.03
@@ -32,21 +32,21 @@ FORMS = {
     "road": Form(
         (0.02, 0.015),
         (
-            f"{_ANYWHERE[0]} level winter solstice",
+            "spread weekend_dip reach level winter solstice",
             f"{_ANYWHERE[1]} level winter august",
-            f"{_ANYWHERE[2]} level august",
+            "level night_spread reach",
         ),
-        # The weight of roads was raised after the report stations had been seen.
+        # The weight of roads is the one choice that was made with the report stations in view.
         {"kind == 'leisure'": 0, "kind == 'road'": 3},
     ),
     "leisure": Form((0.02, 0.01), _ANYWHERE, {"kind == 'leisure'": 4}),
     "cautious": Form((0.025, 0.015), _ANYWHERE, {}),
     "history": Form(
-        (0.012, 0.012),
+        (0.015, 0.02),
         (
-            "level spread winter reach past_rest past_season past_quieter past_level",
+            "level spread winter reach past_rest past_season past_quieter past_louder",
             "level new_year past_rest past_season past_level",
-            "level evening_over_day day_steps reach past_loudest past_excess past_level",
+            "level day_steps reach past_loudest past_excess past_level",
         ),
         # Half of Barcelona's pairs of years end in a lockdown, far more than the future is likely to hold.
         {"trust == 0": 0, "lockdown": 0.3},
@@ -54,8 +54,8 @@ FORMS = {
 }
 
 
-def fit(trials: pd.DataFrame) -> Model:
-    """The model for one indicator's trials."""
+def fit(trials: pd.DataFrame) -> dict[str, Regression]:
+    """The regressions for one indicator's trials."""
     return {name: _regress(trials, form) for name, form in FORMS.items()}
 
 
@@ -66,8 +66,7 @@ def _regress(trials: pd.DataFrame, form: Form) -> Regression:
     trials, weights = trials[weights > 0], weights[weights > 0]
     # Each city and kind counts by the square root of its trials, so that the larger do not drown the smaller.
     weights /= np.sqrt(trials.groupby(["city", "kind"]).days.transform("size").to_numpy())
-    stage, targets = stage_of(trials.unknown.to_numpy()), compress(trials.offset.to_numpy())
-    knots = np.transpose([np.interp(stage, STAGES, one) for one in np.eye(len(STAGES))])
+    knots, targets = stage_weights(trials.unknown.to_numpy()).T, compress(trials.offset.to_numpy())
     regression = {}
     for end, quantile, names in zip(ENDS, (form.tails[0], 0.5, 1 - form.tails[1]), form.features, strict=True):
         table = np.hstack([knots, trials[names.split()]])

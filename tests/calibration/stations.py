@@ -21,7 +21,7 @@ class StationYear(NamedTuple):
     station: str
     kind: str  # the city's class of the source, or `unclassed`
     year: int
-    levels: Floats  # as `by_year` lays them out
+    levels: Floats  # a row for each date, a column for each period, NaN for a gap
     earlier: dict[int, Floats]
 
 
@@ -69,7 +69,7 @@ def _read_hourly(path):
 
 
 def _station_years(city, station, kind, table):
-    years = by_year(table.itertuples())
+    years = {year: levels.T for year, levels in by_year(table.itertuples()).items()}
     for year, levels in years.items():
         if np.isfinite(levels).all(axis=1).sum() >= MIN_WHOLE_DAYS:
             earlier = {other: years[other] for other in years if other < year}

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from calibration.stations import StationYear, design_stations
-from leqd.acoustics.outlook.days import NIGHT, Floats
-from leqd.acoustics.outlook.evidence import gather, history_of
+from leqd.acoustics.outlook.days import NIGHT, Floats, Year
+from leqd.acoustics.outlook.evidence import gather
 
 WEIGHTS = {"lden": np.array([12, 4 * 10**0.5, 8 * 10]) / 24, "lnight": np.array([0.0, 0.0, 1.0])}
 # From this many days on, a year's own gaps would be much of what is left to predict, so they are filled.
@@ -40,7 +40,7 @@ class Window(NamedTuple):
     plan: Plan
     shown: Floats
     whole: Floats
-    history: dict[str, list[Floats]]
+    earlier: list[Year]
 
 
 def windows(years: list[StationYear], plans: dict[Plan, int] = PLANS, seed: int = 0) -> Iterator[Window]:
@@ -50,7 +50,7 @@ def windows(years: list[StationYear], plans: dict[Plan, int] = PLANS, seed: int 
         *earlier, levels = (
             _redate(one, source.city) if redated else one for one in (*source.earlier.values(), source.levels)
         )
-        history = {indicator: history_of(earlier, weights) for indicator, weights in WEIGHTS.items()}
+        history = [Year(number, one.T) for number, one in zip(source.earlier, earlier, strict=True)]
         whole = np.isfinite(levels).all(axis=1)
         gapped, filled = np.where(whole[:, None], levels, np.nan), _fill(levels, whole)
         for plan, count in plans.items():
@@ -75,14 +75,13 @@ def draw(years: list[StationYear]) -> pd.DataFrame:
         if window.whole is not whole:
             whole, truths = window.whole, {name: true_level(window.whole, name) for name in WEIGHTS}
             step = abs(np.subtract(*(np.nanmedian(half[:, NIGHT]) for half in np.array_split(whole, 2))))
-        for indicator, weights in WEIGHTS.items():
-            evidence = gather(source.year, window.shown, weights, window.history[indicator])
+        for indicator, evidence in gather(Year(source.year, window.shown.T), WEIGHTS, window.earlier).items():
             rows.append(
                 evidence.features
                 | dict(zip(("city", "station", "kind", "year"), source, strict=False))
                 | window.plan._asdict()
                 | {"indicator": indicator, "truth": truths[indicator], "step": step}
-                | {"known": evidence.known, "rest": evidence.rest, "unknown": evidence.rest / evidence.typical}
+                | {"known": evidence.known, "rest": evidence.typical * evidence.share, "unknown": evidence.share}
             )
     trials = pd.DataFrame(rows)
     return trials.assign(

@@ -4,6 +4,7 @@ import datetime
 
 import pytest
 
+from leqd import annual_outlook
 from leqd.integration.outlook import OutlookFields, outlook_fields
 from leqd.integration.site import NoiseSource, Site
 from leqd.outlook_wording import SCOPE, advice_on, outlook_of
@@ -32,6 +33,23 @@ def test_every_record_has_the_same_declared_scalar_fields():
     assert full.keys() == {key for key in OutlookFields.__annotations__ if not key.startswith("ldn")}
     assert all(isinstance(value, str | float | int | None) for value in full.values())
     assert outlook_of(empty) == advice_on(empty) == []
+
+
+def test_records_in_any_order_and_with_gaps_give_the_librarys_interval():
+    now = days(40, loud=[3], start="2024-02-10")
+    earlier = days(365, loud=[200], start="2021-01-01") + days(350, loud=[90], start="2023-01-01")
+    now[5]["lday"] = earlier[7]["lnight"] = None
+    fields = outlook_fields(Site(), now[::-1], earlier[::-1])
+    now, earlier = ([(one["date"], one["lday"], one["levening"], one["lnight"]) for one in d] for d in (now, earlier))
+    for name, interval in annual_outlook(now, earlier=earlier)._asdict().items():
+        assert [fields[f"{name}_outlook_{part}"] for part in interval._fields] == pytest.approx(interval, abs=1e-4)
+    assert (fields["lden_outlook_days"], fields["lnight_outlook_days"]) == (39, 40)
+
+
+def test_too_few_nights_are_counted_without_the_gaps():
+    week = days(7)
+    week[2]["lnight"] = None
+    assert "6 with a night level" in outlook_fields(Site(), week, days(365, start="2022-01-01"))["outlook_note"]
 
 
 def test_an_open_verdict_says_how_long_to_go_on():

@@ -2,11 +2,15 @@
 
 from collections.abc import Sequence
 from datetime import date
+from functools import cache
 from statistics import fmean
 from typing import TypedDict, cast
 
+import numpy as np
+
 from leqd.acoustics.estimators import estimate
-from leqd.acoustics.outlook import Basis, Day, Interval, TooFewDays, Verdict, annual_outlook
+from leqd.acoustics.outlook import Basis, Interval, Outlook, TooFewDays, Verdict, check_nights, outlook_of_years
+from leqd.acoustics.outlook.days import PERIODS, lay_out
 from leqd.integration.records import Record, rounded
 from leqd.integration.site import Site
 
@@ -46,52 +50,62 @@ class OutlookFields(TypedDict, total=False):
     outlook_note: str | None  # why there is no outlook
 
 
+_PARTS = ("low", "best", "high", "days", "verdict", "days_to_settle", "loud_dates", "loud_share", "without_loud")
+
+
 def outlook_fields(site: Site, days: Sequence[Record], earlier: Sequence[Record] = ()) -> OutlookFields:
     """From the `day` records of one year, and of the years before it. The instrument's uncertainty is left out."""
-    hours, penalties = site.periods.hours(), site.periods.penalties
-    outlook = note = None
+    fields = _no_outlook(site.whole_day).copy()
     try:
-        outlook = annual_outlook(
-            map(_levels, days),
-            source=site.source.kind,
-            earlier=map(_levels, earlier),
-            hours=(hours["day"], hours.get("evening", 0), hours["night"]),
-            penalties=(0, penalties.evening, penalties.night),
-            # Each day's levels include its own correction, so they compare even where the microphone was moved.
-            position_correction=fmean(day["position_correction"] for day in days) if days else 0.0,
-        )
+        outlook = _outlook(site, days, earlier)
     except TooFewDays as error:
-        note = str(error)
-    if outlook and outlook.lden is None:
-        note = "too few days have all their periods, so there is an outlook for the night alone"
-    fields = {
-        f"{name}_outlook_{key}": value
-        for name, interval in zip((site.whole_day, "lnight"), outlook or (None, None), strict=True)
-        for key, value in _interval_fields(interval, site.limit_of(name)).items()
-    }
-    fields["outlook_basis"] = outlook and outlook.basis
-    fields["outlook_advice"] = outlook and outlook.advice
-    fields["outlook_note"] = note
+        fields["outlook_note"] = str(error)
+        return cast("OutlookFields", fields)
+    for name, interval in zip((site.whole_day, "lnight"), outlook, strict=True):
+        if interval:
+            for part, value in _interval_fields(interval, site.limit_of(name)).items():
+                fields[f"{name}_outlook_{part}"] = value
+    fields["outlook_basis"], fields["outlook_advice"] = outlook.basis, outlook.advice
+    if outlook.lden is None:
+        fields["outlook_note"] = "too few days have all their periods, so there is an outlook for the night alone"
     return cast("OutlookFields", fields)
 
 
-def _interval_fields(interval: Interval | None, limit: float | None) -> dict[str, object]:
-    verdict = more = None
-    if interval and limit is not None:
-        verdict = interval.verdict(limit)
-        more = interval.days_to_settle(limit) if verdict == "open" else None
-    loud = interval.loud_days if interval else None
-    return {
-        "low": interval and rounded(interval.low),
-        "best": interval and rounded(interval.best),
-        "high": interval and rounded(interval.high),
-        "days": interval and interval.days,
-        "verdict": verdict,
-        "days_to_settle": more,
-        "loud_dates": loud and " ".join(map(str, loud.dates)),
-        "loud_share": loud and rounded(loud.share),
-        "without_loud": loud and rounded(loud.level_without),
+@cache
+def _no_outlook(whole_day: str) -> dict[str, object]:
+    keys = [f"{name}_outlook_{part}" for name in (whole_day, "lnight") for part in _PARTS]
+    return dict.fromkeys([*keys, "outlook_basis", "outlook_advice", "outlook_note"])
+
+
+def _outlook(site: Site, days: Sequence[Record], earlier: Sequence[Record]) -> Outlook:
+    check_nights(len(days) - [day["lnight"] for day in days].count(None))
+    hours, penalties = site.periods.hours(), site.periods.penalties
+    every_day = [*earlier, *days]
+    levels = np.array([[day[period] for day in every_day] for period in PERIODS], float)  # None becomes NaN
+    return outlook_of_years(
+        lay_out([date.fromisoformat(day["date"]) for day in every_day], levels),
+        site.source.kind,
+        hours=(hours["day"], hours.get("evening", 0), hours["night"]),
+        penalties=(0, penalties.evening, penalties.night),
+        # Each day's levels include its own correction, so they compare even where the microphone was moved.
+        correction=fmean([day["position_correction"] for day in days]),
+    )
+
+
+def _interval_fields(interval: Interval, limit: float | None) -> dict[str, object]:
+    fields: dict[str, object] = {
+        "low": rounded(interval.low),
+        "best": rounded(interval.best),
+        "high": rounded(interval.high),
+        "days": interval.days,
     }
+    if limit is not None:
+        fields["verdict"] = interval.verdict(limit)
+        fields["days_to_settle"] = interval.days_to_settle(limit) or None
+    if loud := interval.loud_days:
+        fields["loud_dates"] = " ".join(map(str, loud.dates))
+        fields["loud_share"], fields["without_loud"] = rounded(loud.share), rounded(loud.level_without)
+    return fields
 
 
 def estimate_rows(site: Site, days: Sequence[Record], earlier: Sequence[Record]) -> list[Record]:
@@ -113,7 +127,3 @@ def estimate_rows(site: Site, days: Sequence[Record], earlier: Sequence[Record])
                 }
             )
     return rows
-
-
-def _levels(day: Record) -> Day:
-    return date.fromisoformat(day["date"]), day["lday"], day["levening"], day["lnight"]

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from leqd.acoustics.levels import energy_of, level_of
-from leqd.acoustics.outlook.days import Floats
+from leqd.acoustics.outlook.days import Floats, Year
 from leqd.acoustics.outlook.evidence import Evidence
-from leqd.acoustics.outlook.model import Basis, Model, compress, expand, offsets
+from leqd.acoustics.outlook.model import Model, compress, expand
 from leqd.acoustics.windows import SourceKind
 
 # Fifteen equally likely futures, each as its way from the best offset to the low end (-1) or the high end (1).
@@ -33,7 +33,9 @@ class LoudDays(NamedTuple):
     level_without: float  # of all the other measured days
 
 
-def days_to_settle(evidence: Evidence, model: Model, basis: Basis, limit: float, margin: float) -> int | None:
+def days_to_settle(
+    evidence: Evidence, model: Model, source: SourceKind | None, limit: float, margin: float
+) -> int | None:
     """The fewest whole weeks more, in days, after which four futures in five have the limit outside the interval.
 
     The days follow the last measured date, and stop at the year's end. None if even that is too few.
@@ -42,35 +44,33 @@ def days_to_settle(evidence: Evidence, model: Model, basis: Basis, limit: float,
     left = len(unknown) - 1 - int(np.flatnonzero(unknown < 1 - 1e-9)[-1])
     if not left:
         return None
-    more = np.append(np.arange(0, left, 7), left)
-    shares = np.maximum(unknown.sum() - more, 0) / len(unknown)
-    ends = offsets(model, basis, evidence.features, shares)
+    more = np.minimum(np.arange(0, left + 7, 7), left)
+    shares = np.maximum(evidence.share - more / len(unknown), 0)
+    ends = model.offsets(source, evidence.features, shares)
     # More days also bring more surprises, which take back what the later stage would gain.
     ends[0], ends[2] = np.minimum.accumulate(ends[0]), np.maximum.accumulate(ends[2])
     coming = expand(np.interp(_FUTURES, (-1, 0, 1), compress(ends[:, 0])))
     known = evidence.known + evidence.typical * np.outer(10 ** (coming / 10), more / len(unknown))
     low, _, high = known + (evidence.typical * shares * 10 ** (ends / 10))[:, None]
     settled = (high <= energy_of(limit - margin)) | (low > energy_of(limit + margin))
-    enough = more[settled.mean(axis=0) >= _PROBABLY]
+    enough = more[settled.sum(axis=0) >= _PROBABLY * len(_FUTURES)]
     return int(enough[0]) if len(enough) else None
 
 
-def loud_days(year: int, levels: Floats, weights: Floats) -> LoudDays | None:
+def loud_days(year: Year, weights: Floats) -> LoudDays | None:
     """None where no few days stand out, or where leaving them out would change little."""
-    energies, weights = 10 ** (levels[:, weights > 0] / 10), weights[weights > 0]
-    measured = np.isfinite(energies)
-    counts = measured.sum(axis=0)
-    energies[~measured] = 0
-    parts = energies @ (weights / counts)  # they add up to the measured level's energy
-    ordinary = np.median(parts[measured.any(axis=1)])
-    loudest = np.argsort(-parts, kind="stable")[: min(_MAX_LOUD_DAYS, counts.min() // 5)]
-    rows = loudest[parts[loudest] >= max(ordinary * energy_of(_LOUD_OVER_MEDIAN), parts.sum() * _MIN_LOUD_SHARE)]
-    energies[rows], measured[rows] = 0, False
-    without = level_of(float(energies.sum(axis=0) / measured.sum(axis=0) @ weights))
-    if level_of(parts.sum()) - without < _MIN_LOUD_EFFECT:
+    parts = weights / np.maximum(year.counts, 1) @ year.energies  # they add up to the measured level's energy
+    ordered, total = np.sort(parts[parts > 0]), float(parts.sum())
+    median = (ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
+    if ordered[-1] < (least := max(median * energy_of(_LOUD_OVER_MEDIAN), total * _MIN_LOUD_SHARE)):
         return None
-    dates = tuple(datetime.date(year, 1, 1) + datetime.timedelta(int(row)) for row in sorted(rows))
-    return LoudDays(dates, float(parts[rows].sum() / parts.sum()), without)
+    loudest = np.argsort(-parts, kind="stable")[: min(_MAX_LOUD_DAYS, year.counts[weights > 0].min() // 5)]
+    loud = np.sort(loudest[parts[loudest] >= least])
+    counts = year.counts - (~year.gaps[:, loud]).sum(axis=1)
+    without = level_of(weights / np.maximum(counts, 1) @ np.delete(year.energies, loud, axis=1).sum(axis=1))
+    if level_of(total) - without < _MIN_LOUD_EFFECT:
+        return None
+    return LoudDays(tuple(map(year.date, loud.tolist())), float(parts[loud].sum()) / total, without)
 
 
 def how_to_narrow(source: SourceKind | None) -> str:
@@ -79,6 +79,7 @@ def how_to_narrow(source: SourceKind | None) -> str:
         return (
             "The interval is a cautious one, because the kind of source was not declared. Where road traffic is the "
             "main source, declaring that narrows it: set `source: {kind: road}`, or give `leqd analyse` the option "
-            f"`--source road`. For nightlife or festivals, declare `leisure`, which may widen it. {_EARLIER_YEAR}"
+            "`--source road`. Declare `leisure` for nightlife or festivals, and `aircraft` near an airport; both may "
+            f"widen it. {_EARLIER_YEAR}"
         )
     return f"The interval is a cautious one, because leqd has no data on {source} noise to fit it to. {_EARLIER_YEAR}"
