@@ -145,3 +145,4 @@ def test_a_rule_is_written_as_in_the_configuration():
         ("2025-03-01", 70, "fail"),
         ("2025-03-02", 70, "fail"),
     ]
+    assert "level   ± U  limit" in leqd("analyse", "-", "--span", "rule", "--rule", rule, input=LOG).stdout

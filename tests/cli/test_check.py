@@ -1,6 +1,14 @@
 import re
 import subprocess
+import time
 
+import pytest
+
+from leqd.cli.probe import run_probe
+from leqd.config.load import load
+from leqd_drivers import Flag
+from leqd_drivers.contract.samples import Sample
+from leqd_drivers.contract.source import Delivery
 from leqd_drivers.simulators.meters import Line
 from leqd_drivers.simulators.stations import Modbus
 from support.daemon import write_config
@@ -60,3 +68,17 @@ def test_two_meters_on_one_port_are_a_bad_configuration(tmp_path):
     for command in ("check", "run"):
         assert "same port" in leqd(command, config, expect=2).stderr
     assert not (tmp_path / "state").exists()
+
+
+@pytest.mark.parametrize("flags", [Flag.NONE, Flag.UNCALIBRATED])
+def test_a_probe_says_once_that_a_microphone_is_not_calibrated(tmp_path, capsys, flags):
+    class Microphone:
+        name = "roof"
+
+        def run(self, sink, stop):
+            for back in (2, 1):
+                sink.deliver(Delivery.of("roof", [Sample(time.time() - back, 0.5, 50, flags)]))
+            stop.wait()
+
+    run_probe(load(write_config(tmp_path, terminals={"roof": {"driver": "file"}})), [Microphone()], 1)
+    assert capsys.readouterr().out.count("leqd calibrate") == bool(flags)

@@ -20,10 +20,11 @@ from leqd.service.threads import Threads
 from leqd.state.health import Health
 from leqd.store.lock import running_daemon
 from leqd_drivers.contract.extras import SYMBOLS
-from leqd_drivers.contract.samples import Refusal
+from leqd_drivers.contract.samples import Flag, Refusal
 from leqd_drivers.contract.source import Delivery, Origin, Source
 
 _LINES_EACH = 12
+_UNCALIBRATED = "it is not calibrated, so its levels rest on a guess; run `leqd calibrate`"
 
 
 def _describe(extras: dict[str, float]) -> str:
@@ -58,6 +59,8 @@ class _Printer:
             good, outcomes = admit(samples, np.zeros(len(samples.start), np.int32), calibration, bounds)
             for refusal in refusals(samples, outcomes, bounds):
                 self.refuse(Origin(entry, name), refusal)
+            if (samples.flags & int(Flag.UNCALIBRATED)).any() and (entry, _UNCALIBRATED) not in self.warnings:
+                self.warn(entry, _UNCALIBRATED)
             if len(good):
                 start, duration, level = good[-1].item()[:3]
                 reading = f"{level / 1000:5.1f} dB over {duration / 1000:g} s"

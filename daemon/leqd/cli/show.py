@@ -63,7 +63,8 @@ def _table(records: Sequence[Record], columns: Sequence[str]) -> None:
         key for key in columns if any(r.get(key) not in (None, "unknown") for r in records)
     ]
     if records:
-        echo_columns([shown, *([_cell(key, record.get(key)) for key in shown] for record in records)])
+        titles = ["± U" if key.endswith("_expanded") else key for key in shown]
+        echo_columns([titles, *([_cell(key, record.get(key)) for key in shown] for record in records)])
     if any(record.get("uncalibrated_seconds") for record in records):
         echo_notes([UNCALIBRATED])
     if partial := [STATISTICS[key] for key in BROADBAND if any(is_partial(record, key) for record in records)]:

@@ -30,7 +30,7 @@ def command(config_path: Path) -> None:
     if daemon and status:
         click.echo(f"leqd {status['version']} runs as process {daemon.pid}, with its page at {daemon.url}")
         click.echo(
-            f"{status['samples_stored']:,} samples stored in the {_duration(status['uptime'])} since its start\n"
+            f"{_samples(status['samples_stored'])} stored in the {_duration(status['uptime'])} since its start\n"
         )
         _show_live(status)
     elif daemon:
@@ -68,7 +68,7 @@ def _show_live(status: dict[str, Any]) -> None:
         if each.get("uncalibrated"):
             notes.append(f"{name} is uncalibrated, so its levels rest on a guess; run `leqd calibrate`.")
         if each["repeats"]:
-            notes.append(f"{name} has sent {each['repeats']:,} samples for time that was already stored.")
+            notes.append(f"{name} has sent {_samples(each['repeats'])} for time that was already stored.")
         if each["refused"]:
             notes.append(f"{name} has refused {_counts(each['refused'])}. The last: {each['last_refusal']}")
     echo_columns(rows)
@@ -100,6 +100,10 @@ def _show_stored(db: "Database") -> None:
         rows.append([terminal.name, *(map(terminal.calendar.iso, extent) if extent else "--")])
     click.echo()
     echo_columns(rows)
+
+
+def _samples(count: int) -> str:
+    return f"{count:,} sample{'s' * (count != 1)}"
 
 
 def _counts(counts: dict[str, int]) -> str:

@@ -72,6 +72,12 @@ def in_threads(answer: Callable[[Request], Response], threads: int = 4) -> Appli
     return lambda request: asyncio.wrap_future(pool.submit(answer, request))
 
 
+def url_for(host: str, port: int) -> str:
+    """A browser refuses the address that stands for all of a machine's own, so that is given as loopback."""
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+
 class Server:
     """Listens as soon as it is made, or raises OSError. `headers` are added to every answer."""
 
@@ -82,12 +88,11 @@ class Server:
         limits: Limits = Limits(),  # noqa: B008
         headers: Mapping[str, str] | None = None,
     ) -> None:
-        ipv6 = ":" in address[0]
-        family = socket.AF_INET6 if ipv6 else socket.AF_INET
+        family = socket.AF_INET6 if ":" in address[0] else socket.AF_INET
         self._listener = socket.create_server(address, family=family, backlog=1024)
         self._listener.setblocking(False)
         self.address: tuple[str, int] = self._listener.getsockname()[:2]
-        self.url = f"http://{f'[{address[0]}]' if ipv6 else address[0]}:{self.address[1]}"
+        self.url = url_for(address[0], self.address[1])
         self._application, self._limits = application, limits
         self._headers = {"Server": "leqd", "Connection": "close", **(headers or {})}
         self._exchanges: dict[_Exchange, asyncio.Task[None]] = {}

@@ -20,7 +20,7 @@ from leqd.outputs.web.server import WebServer
 from leqd.service.pipeline import Pipeline
 from leqd.state.live import STORE
 from leqd.store.database import Database
-from leqd_drivers.http.server import Response
+from leqd_drivers.http.server import Response, url_for
 from support.daemon import Daemon, native, write_config
 from support.mosquitto import Mosquitto
 from support.processes import eventually, free_port
@@ -156,3 +156,8 @@ def test_metrics_count_what_the_daemon_was_sent(tmp_path):
     assert ("leqd_outbox_depth", "influxdb") in metrics
     assert metrics["leqd_link_up", "mqtt"] == metrics["leqd_healthy",] == 1
     assert not {("leqd_link_up", "archive"), ("leqd_lag_seconds", "archive")} & metrics.keys()
+
+
+def test_the_url_of_every_address_is_one_that_a_browser_opens():
+    urls = [url_for(host, 80) for host in ("0.0.0.0", "::", "pi.local")]
+    assert urls == ["http://127.0.0.1:80", "http://[::1]:80", "http://pi.local:80"]
