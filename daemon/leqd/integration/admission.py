@@ -34,26 +34,25 @@ def _admit(
     lowest, highest, earliest, latest, longest = bounds[0], bounds[1], bounds[2], bounds[3], bounds[4]
     count = 0
     for i in range(len(starts)):
-        start, end, level = starts[i], starts[i] + durations[i], levels[i] + offsets[i if len(offsets) > 1 else 0]
+        start, duration, level = starts[i], durations[i], levels[i] + offsets[i if len(offsets) > 1 else 0]
+        end = start + duration
         # Each test is written so that NaN fails it. An exact 0 is a device's "nothing", whatever the calibration.
         if not lowest <= level <= highest or levels[i] == 0:
             outcomes[i] = BAD_LEVEL
-        elif not SHORTEST <= durations[i] <= longest:
+        elif not SHORTEST <= duration <= longest:
             outcomes[i] = BAD_DURATION
         elif not start >= earliest:
             outcomes[i] = TOO_OLD
         elif not end <= latest:
             outcomes[i] = FUTURE
         else:
-            sample = admitted[count]
-            sample["start"] = math.floor(start * 1000 + 0.5)
+            first, sample = math.floor(start * 1000 + 0.5), admitted[np.uint64(count)]
             # Rounding the end, not the duration, keeps neighbours gapless.
-            sample["duration"] = max(math.floor(end * 1000 + 0.5) - sample["start"], 1)
+            sample["start"], sample["duration"] = first, max(math.floor(end * 1000 + 0.5) - first, 1)
             sample["level"] = math.floor(level * PER_DECIBEL + 0.5)
-            sample["terminal"] = terminals[i]
-            sample["flags"] = flags[i] & 15
+            sample["terminal"], sample["flags"] = terminals[i], flags[i] & 15
             # A meter that reports every 15 minutes by its own clock may take a few seconds longer.
-            sample["resolution"] = max(math.ceil(durations[i] * 1000 / QUARTER - 0.05), 1)
+            sample["resolution"] = 1 if duration * 1000 <= QUARTER else math.ceil(duration * 1000 / QUARTER - 0.05)
             count += 1
     return count
 
@@ -75,8 +74,8 @@ def with_extras(
     """What `admit` gave, with its extras, calibrated too. A bad one is left out alone; the rows that had one follow."""
     if samples.extras is None or not len(admitted):
         return Block(admitted), None
-    good, quantities = outcomes == 0, samples.extras.quantities
-    given = samples.extras.levels[good]
+    good, quantities = outcomes == 0 if len(admitted) < len(outcomes) else slice(None), samples.extras.quantities
+    given = np.asfortranarray(samples.extras.levels[good])  # numpy is slow along short rows
     levels = given + (offsets[good, None] if len(offsets) > 1 else offsets)
     is_broadband = np.array([name in BROADBAND for name in quantities])
     believable = (levels >= np.where(is_broadband, bounds.lowest, LOWEST_BAND)) & (levels <= HIGHEST_EXTRA)
@@ -85,5 +84,6 @@ def with_extras(
     extras[:, [COLUMN[name] for name in quantities]] = np.where(
         believable, np.rint(levels * EXTRAS_PER_DECIBEL), MISSING
     )
-    admitted["flags"][carrying := believable.any(axis=1)] |= WITH_EXTRAS
-    return Block(admitted, extras if carrying.any() else None), (~believable & ~np.isnan(given)).any(axis=1)
+    admitted["flags"] |= (carrying := believable.any(axis=1)) * np.uint8(WITH_EXTRAS)
+    had_bad = np.asarray((~believable & ~np.isnan(given)).any(axis=1))
+    return Block(admitted, extras if carrying.any() else None), had_bad

@@ -24,6 +24,7 @@ IS_MAXIMUM = np.isin(QUANTITIES, MAXIMA)
 # Sums are packed as any number of these, so that two lots, end to end, are the sums of both. It is part of the store's
 # format. `energy` is the highest 10^(L/10) for a maximum, and otherwise Σ milliseconds · 10^(L/10).
 _SUM = np.dtype([("column", "u1"), ("time", "<i4"), ("energy", "<f8")])
+_FOLD = 32  # rows taken as one, since numpy is slow along short rows
 
 Matrix = NDArray[np.int16]
 
@@ -107,16 +108,27 @@ def no_extras(rows: int) -> Matrix:
     return np.full((rows, len(QUANTITIES)), MISSING, np.int16)
 
 
-def sums_of(block: Block) -> bytes:
+def sums_of(block: Block, firsts: NDArray[np.int64]) -> list[bytes]:
+    """Those of each group of rows, which begins at one of `firsts`."""
     if block.extras is None or not len(block.samples):
-        return b""
-    columns = np.flatnonzero(block.extras.max(axis=0) != MISSING)
-    levels, durations = block.extras[:, columns], block.samples["duration"].astype(np.float64)
-    present = levels != MISSING
-    energies = np.exp(levels * (1 / DB_PER_NEPER / EXTRAS_PER_DECIBEL)) * present
-    # einsum, since BLAS would start threads for this little work.
-    exposures, times = np.einsum("i,ij->j", durations, energies), np.einsum("i,ij->j", durations, present)
-    return _packed(columns, times, np.where(IS_MAXIMUM[columns], energies.max(axis=0), exposures))
+        return [b""] * len(firsts)
+    columns = used_columns(block.extras)
+    levels = block.extras.T[columns]
+    durations = block.samples["duration"].copy() * (levels != MISSING)
+    energies = levels * (1 / DB_PER_NEPER / EXTRAS_PER_DECIBEL)
+    np.exp(energies, out=energies)
+    highest = np.maximum.reduceat(energies, firsts, axis=1)
+    energies *= durations
+    entries = np.empty((len(firsts), len(columns)), _SUM)
+    entries["column"], entries["time"] = columns, np.add.reduceat(durations, firsts, axis=1).T
+    entries["energy"] = np.where(IS_MAXIMUM[columns], highest.T, np.add.reduceat(energies, firsts, axis=1).T)
+    return [row[row["time"] > 0].tobytes() for row in entries]
+
+
+def used_columns(extras: Matrix) -> NDArray[np.intp]:
+    whole = len(extras) // _FOLD * _FOLD
+    folded = extras[:whole].reshape(-1, _FOLD * len(QUANTITIES)).max(axis=0, initial=MISSING).reshape(_FOLD, -1)
+    return np.flatnonzero(np.concatenate((folded, extras[whole:])).max(axis=0) != MISSING)
 
 
 def compacted(sums: bytes) -> bytes:

@@ -5,7 +5,7 @@ import zlib
 import numpy as np
 from numpy.typing import NDArray
 
-from leqd.integration.extras import MISSING, Block, Matrix, no_extras
+from leqd.integration.extras import Block, Matrix, no_extras, used_columns
 from leqd.integration.sample import SAMPLE, SampleArray
 from leqd_drivers.jit import inlined, kernel, reads, writes
 
@@ -119,7 +119,7 @@ def _inflated(packed: bytes) -> NDArray[np.int64]:
 
 def _extras_differences(extras: Matrix) -> NDArray[np.int64]:
     """For each column that is used: its number, its first level, its resolution, and the steps in that."""
-    columns = np.flatnonzero(extras.max(axis=0) != MISSING)
+    columns = used_columns(extras)
     numbers = np.empty((len(columns), 2 + len(extras)), np.int64)
     numbers[:, 0], numbers[:, 1] = columns, extras[0, columns]
     for row, steps in zip(numbers, np.diff(extras[:, columns].T.astype(np.int64, order="C")), strict=True):

@@ -79,15 +79,20 @@ class Quartered(NamedTuple):
 
         Returns their parts and their pieces, and then the other groups, which need `integrate`.
         """
+        pieces, firsts, starts = self
+        found = {}
+        if fresh := [index for index, start in enumerate(starts) if start not in touched]:
+            edges = firsts[fresh[0] : fresh[-1] + 2]
+            summaries = _summaries(pieces.rows(slice(edges[0], edges[-1])), edges - edges[0])
+            found = dict(enumerate(summaries, fresh[0]))
         parts, counted, others, done = [], [], [], 0
-        summaries, bounds = _summaries(self.pieces, self.firsts), pairwise(self.firsts.tolist())
-        for start, (summary, taken), (first, last) in zip(self.starts, summaries, bounds, strict=True):
-            if taken and start not in touched:
-                parts.append(Part(start, provenance, taken, summary))
+        for index, start in enumerate(starts):
+            if start not in touched and (taken := found[index][1]):
+                parts.append(Part(start, provenance, taken, found[index][0]))
             else:
-                counted.append(self.pieces.rows(slice(done, first)))
-                others.append((start, self.pieces.rows(slice(first, done := last))))
-        counted.append(self.pieces.rows(slice(done, None)))
+                counted.append(pieces.rows(slice(done, firsts[index])))
+                others.append((start, pieces.rows(slice(firsts[index], done := firsts[index + 1]))))
+        counted.append(pieces.rows(slice(done, None)))
         return parts, [each for each in counted if len(each.samples)], others
 
 
@@ -236,15 +241,14 @@ def _summaries(pieces: Block, firsts: NDArray[np.int64]) -> Iterator[tuple[Summa
     totals = np.empty(len(firsts) - 1, _TOTALS)
     packed = np.empty(LONGEST_VARINT * 4 * (len(totals) + len(pieces.samples)), np.uint8)
     data, at = packed[: _summarise(pieces.samples, firsts, totals, packed, np.empty(MOST_BINS, np.int64))].tobytes(), 0
-    for index, row in enumerate(totals.tolist()):
+    for row, sums in zip(totals.tolist(), sums_of(pieces, firsts[:-1]), strict=True):
         *fields, uncalibrated, histogram, taken, is_plain = row
-        sums = b"" if pieces.extras is None else sums_of(pieces.rows(slice(firsts[index], firsts[index + 1])))
         values: list[Any] = [*fields, data[taken:histogram], uncalibrated, sums]
         yield Summary(*values), data[at:taken] if is_plain else b""
         at = histogram
 
 
-@kernel(reads(SAMPLE), reads(np.int64), writes(_TOTALS), writes(np.uint8), writes(np.int64))
+@kernel(reads(SAMPLE), reads(np.int64), writes(_TOTALS), writes(np.uint8), writes(np.int64), nogil=True)
 def _summarise(
     pieces: SampleArray,
     firsts: NDArray[np.int64],

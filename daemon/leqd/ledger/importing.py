@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 
 import msgspec
 import numpy as np
@@ -23,6 +24,7 @@ from leqd.store import imports, sound, terminals
 from leqd.store.database import Database
 from leqd.store.imports import Offer
 from leqd_drivers.contract.samples import Refusal, Samples, Wind
+from leqd_drivers.threads import map_ahead
 
 LONGEST_ROW = 25 * 3600.0  # a day on which the clock goes back
 _SLICE = 250_000  # samples, each quarter-hour that they span counting as 100 more, and extras as 15 more
@@ -80,14 +82,18 @@ class Importer:
         earlier = sound.live_calibrations(self.db, terminal.number) if is_live else []
         edges, provenances = _calibrations(terminal, earlier, self.number)
         offsets = np.array([each.offset / PER_DECIBEL for each in provenances])
-        for chunk in chunks:
+
+        def admitted(chunk: Samples) -> list[tuple[Provenance, Block]]:
             if terminal.expired_to:
                 chunk = self._unexpired(chunk, terminal)
-            which = np.searchsorted(edges, np.rint(chunk.start * 1000), "right") if len(edges) else None
-            for index in [0] if which is None else np.unique(which).tolist():
-                block = self._admitted(chunk if which is None else chunk.rows(which == index), offsets[index])
-                for part in _slices(block):
-                    self._enter(terminal.number, provenances[index], part)
+            if not len(edges):
+                return [(provenances[0], self._admitted(chunk, offsets[0]))]
+            which = np.searchsorted(edges, np.rint(chunk.start * 1000), "right")
+            return [(provenances[i], self._admitted(chunk.rows(which == i), offsets[i])) for i in np.unique(which)]
+
+        for provenance, block in chain.from_iterable(map_ahead(admitted, chunks)):
+            for part in _slices(block):
+                self._enter(terminal.number, provenance, part)
 
     def wind(self, source: str, chunks: Iterable[list[Wind]]) -> None:
         """One file's readings, in order of time."""

@@ -3,7 +3,6 @@
 import re
 import tempfile
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
@@ -56,7 +55,7 @@ class Reader:
             logs = self._logs(choose, file)
             for number, log in enumerate(logs):
                 with naming(log.name):
-                    for done, chunk in _one_ahead(log.intervals.chunks(log.convert)):
+                    for done, chunk in log.intervals.chunks(log.convert):
                         yield chunk
                         self.progress(_FIRST_PASS + (1 - _FIRST_PASS) * (number + done) / len(logs))
                 understood = ", ".join([*log.understood, *log.intervals.understood()])
@@ -141,12 +140,3 @@ def _log_among(texts: list[Text], questions: list[Question]) -> Table:
     if len(tables) > 1:
         questions.append(Question("several sheets hold a log", "--sheet", [str(each.text.sheet) for each in tables]))
     return tables[0]
-
-
-def _one_ahead(items: Iterator[T]) -> Iterator[T]:
-    """Prepare the next item while the caller is busy with this one."""
-    with ThreadPoolExecutor(1) as pool:
-        coming = pool.submit(next, items, None)
-        while (item := coming.result()) is not None:
-            coming = pool.submit(next, items, None)
-            yield item

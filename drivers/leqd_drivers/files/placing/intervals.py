@@ -15,6 +15,7 @@ from leqd_drivers.files.placing import zones
 from leqd_drivers.files.placing.scan import Scan
 from leqd_drivers.files.placing.spool import select
 from leqd_drivers.files.table.values import HOUR, MINUTE, SECOND
+from leqd_drivers.threads import map_ahead
 
 CHUNK_ROWS = 230_000
 _SORTED_WEATHER_ROWS = 4_000_000  # unsorted weather up to this size is sorted in one piece
@@ -49,31 +50,34 @@ class Intervals:
     def chunks(self, convert: Callable[[Rows], T]) -> Iterator[tuple[float, T]]:
         """Rows with their `start` and `duration`, oldest first, each chunk with the share of the log that is done."""
         others = [name for name in self.spool.names if name not in _PLACING]
-        for done, window in self._windows(numbered=bool(others)):
-            rows = self._placed(window)
-            if len(rows["start"]):
-                if others:
-                    first, last = rows["number"].min(), rows["number"].max()
-                    rows |= select(self.spool.read(others, first, last + 1), rows["number"] - first)
-                yield done, convert(rows)
+        total = len(self.spool)
+        size = total if self.in_one_piece else CHUNK_ROWS // (1 + len(self.spool.names) // 16)
+
+        def converted(start: int) -> tuple[float, T] | None:
+            rows = self._placed(self._window(start, stop := min(start + size, total), numbered=bool(others)))
+            if not len(rows["start"]):
+                return None
+            if others:
+                first, last = rows["number"].min(), rows["number"].max()
+                rows |= select(self.spool.read(others, first, last + 1), rows["number"] - first)
+            return stop / total, convert(rows)
+
+        yield from filter(None, map_ahead(converted, range(0, total, size)))
         if not self._used:
             raise InputError(f"no row can be used: {self.skipped}.")
 
-    def _windows(self, numbered: bool) -> Iterator[tuple[float, Rows]]:
-        """Chunks, each with the rows of some hours on either side for context, which `own` does not mark."""
-        names = [name for name in self.spool.names if name in _PLACING]
+    def _window(self, start: int, stop: int, numbered: bool) -> Rows:
+        """These rows, with those of some hours on either side for context, which `own` does not mark."""
         total = len(self.spool)
-        size = total if self.in_one_piece else CHUNK_ROWS // (1 + len(self.spool.names) // 16)
         margin = int(min(max(2.5 * HOUR / self.step.usual * self.step.rows_per_stamp, 1000), CHUNK_ROWS))
-        for start in range(0, total, size):
-            stop = min(start + size, total)
-            low, high = max(start - margin, 0), min(stop + margin, total)
-            stored = (total - high, total - low) if self.spacing.newest_first else (low, high)
-            rows = self.spool.read(names, *stored) | ({"number": np.arange(*stored)} if numbered else {})
-            rows = select(rows, np.s_[:: -1 if self.spacing.newest_first else 1])
-            rows["own"] = np.zeros(high - low, np.bool_)
-            rows["own"][start - low : stop - low] = True
-            yield stop / total, rows
+        low, high = max(start - margin, 0), min(stop + margin, total)
+        stored = (total - high, total - low) if self.spacing.newest_first else (low, high)
+        rows = self.spool.read([name for name in self.spool.names if name in _PLACING], *stored)
+        rows |= {"number": np.arange(*stored)} if numbered else {}
+        rows = select(rows, np.s_[:: -1 if self.spacing.newest_first else 1])
+        rows["own"] = np.zeros(high - low, np.bool_)
+        rows["own"][start - low : stop - low] = True
+        return rows
 
     def _placed(self, rows: Rows) -> Rows:
         rows = self._usable(self._in_utc(rows))

@@ -2,9 +2,7 @@
 
 import os
 import re
-from collections import deque
 from collections.abc import Callable, Collection, Iterator, Mapping
-from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -15,8 +13,9 @@ from leqd_drivers.files.options import DateOrder
 from leqd_drivers.files.table import kernels
 from leqd_drivers.files.table.layout import Column, Table
 from leqd_drivers.files.table.values import DAY, HOUR, MINUTE, SECOND, Span, TimeFormat, number, time_format
+from leqd_drivers.threads import map_ahead
 
-BLOCK_BYTES = 3 << 20
+BLOCK_BYTES = 6 << 20
 _WORKERS = min(os.cpu_count() or 1, 4)
 _TABS_TO_SPACES = bytes.maketrans(b"\t", b" ")
 _FIRSTS_OF_MONTHS = np.arange("1800-01", "2100-02", dtype="datetime64[M]").astype("datetime64[D]").astype(np.float64)
@@ -107,15 +106,9 @@ def head_block(table: Table, columns: Collection[Column]) -> Block:
 def each_block(table: Table, columns: Collection[Column], work: Callable[[bytes, Block], T]) -> Iterator[T]:
     """The result of `work` on each block's lines and cells, in the order of the file. Several run at once."""
     columns = set(columns)
-    size = BLOCK_BYTES * 8 // max(len(columns), 8)  # so that even a block of empty lines fits in memory
-    pending: deque[Future[T]] = deque()
-    with ThreadPoolExecutor(_WORKERS) as pool:
-        for lines in table.text.blocks(size, skip=table.first_row):
-            pending.append(pool.submit(lambda lines: work(lines, cut(lines, table.separator, columns)), lines))
-            if len(pending) > _WORKERS:
-                yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
+    size = BLOCK_BYTES * 4 // max(len(columns), 4)  # so that even a block of empty lines fits in memory
+    blocks = table.text.blocks(size, skip=table.first_row)
+    return map_ahead(lambda lines: work(lines, cut(lines, table.separator, columns)), blocks, _WORKERS)
 
 
 def cut(lines: bytes, separator: str, columns: Collection[Column]) -> Block:
