@@ -5,9 +5,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from leqd.acoustics.arrays import Floats
 
 _GRID_POINTS = 2048  # the density is tabulated, so a step costs the same for five levels and for a million
 _REACH = 6  # bandwidths beyond the outermost level

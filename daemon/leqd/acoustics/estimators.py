@@ -11,7 +11,8 @@ from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
-from leqd.acoustics.bayes import Floats, KernelDensity, posterior
+from leqd.acoustics.arrays import Floats, levels_of
+from leqd.acoustics.bayes import KernelDensity, posterior
 from leqd.acoustics.checks import check_level, check_levels, check_name
 from leqd.acoustics.levels import DB_PER_NEPER, level_of
 from leqd.acoustics.student import t_quantile
@@ -212,7 +213,7 @@ def _bootstrap(sample: _Observations) -> Estimate:
     for first in range(0, replications, rows):
         batch = means[first : first + rows]
         batch[:] = energies[random.integers(n, size=(len(batch), n))].mean(axis=1)
-    levels = 10 * np.log10(means)
+    levels = levels_of(means)
     return sample.result(float(levels.mean()), float(levels.std(ddof=1)), replications=replications)
 
 

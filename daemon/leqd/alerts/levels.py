@@ -13,12 +13,13 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from leqd.acoustics.arrays import energies_of
 from leqd.alerts.events import judge_events
 from leqd.alerts.limits import Outcome, PeriodStatus, whole_headroom
 from leqd.alerts.live_ranges import LiveRanges
 from leqd.alerts.longterm import judge_long_term
 from leqd.alerts.rules import Rules
-from leqd.alerts.sound import Sound, energies
+from leqd.alerts.sound import Sound
 from leqd.alerts.state import HORIZON, AlertState
 from leqd.alerts.thresholds import judge_thresholds
 from leqd.integration.calendar import Period, Range
@@ -72,7 +73,7 @@ class Levels:
             del self._limit_headroom[start]
 
         numbers, starts, ends = samples["terminal"], samples["start"], samples["start"] + samples["duration"]
-        power, extent = energies(block.levels()) / 1000, Range(max(int(starts.min()), oldest), int(ends.max()))
+        power, extent = energies_of(block.levels()) / 1000, Range(max(int(starts.min()), oldest), int(ends.max()))
         if config.alerts.thresholds or config.alerts.event_hooks:
             self._heard.add(samples)
         # The headroom is that of the newest window, and says nothing of those into which a late sample falls.
@@ -88,7 +89,7 @@ class Levels:
             due = (exposure > 0) & (late | (headroom <= 0))
             for quantities, left in self._threshold_headroom.items():
                 levels = block.levels_of(quantities)
-                spent = np.bincount(numbers, np.nan_to_num(energies(levels)) * inside / 1000, size)
+                spent = np.bincount(numbers, np.nan_to_num(energies_of(levels)) * inside / 1000, size)
                 left["exposure"] -= spent
                 due |= (spent > 0) & (left["exposure"] <= 0)
                 due[numbers[(inside > 0) & (levels > left["level"][numbers])]] = True

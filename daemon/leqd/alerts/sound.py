@@ -5,10 +5,6 @@ Only the pipeline's thread sees the store and the rings agree.
 
 from functools import cached_property
 
-import numpy as np
-from numpy.typing import NDArray
-
-from leqd.acoustics.levels import DB_PER_NEPER
 from leqd.integration.calendar import QUARTER, Range, floor_quarter
 from leqd.integration.events.detector import Event
 from leqd.integration.events.records import EventTimeline
@@ -19,10 +15,6 @@ from leqd.integration.spans import Quarter, within
 from leqd.ledger.amendments import kept_quarters, kept_samples
 from leqd.ledger.events import open_timeline
 from leqd.store.database import Database
-
-
-def energies(levels: NDArray[np.float64]) -> NDArray[np.float64]:
-    return np.exp(levels * (1 / DB_PER_NEPER))
 
 
 class Sound:

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from leqd.acoustics.arrays import energies_of
 from leqd.acoustics.levels import energy_of, level_of
 from leqd.acoustics.verdict import verdict
 from leqd.alerts.payload import Finding, duration, figure, uncalibrated
-from leqd.alerts.sound import Sound, energies
+from leqd.alerts.sound import Sound
 from leqd.alerts.state import AlertState
 from leqd.config.alerts import Alerts, Threshold
 from leqd.integration.calendar import Range
@@ -78,7 +79,7 @@ class _Windows:
             above = self._ends[(self._levels > threshold.limit) & judged]
         else:
             ends = self._ends[judged]
-            exposure = self._sums(ends, energies(self._levels))
+            exposure = self._sums(ends, energies_of(self._levels))
             measured = self._sums(ends, np.ones(len(self._levels)))
             # With too little coverage, only what is certain: above the threshold even if the rest was silent.
             time = np.where(measured >= self._site.min_coverage * self._window, measured, self._window)
@@ -92,14 +93,14 @@ class _Windows:
             return -math.inf
         if not self._threshold.is_mean:
             return float(levels.max())
-        return level_of(float(np.average(energies(levels), weights=times)))
+        return level_of(float(np.average(energies_of(levels), weights=times)))
 
     def headroom(self, end: int) -> Headroom:
         if not self._threshold.is_mean:
             return Headroom(level=self._threshold.limit)
         levels, times = self._inside(end)
         allowed = self._window * energy_of(self._threshold.limit)
-        return Headroom(exposure=(allowed - float(energies(levels) @ times)) / 1000)
+        return Headroom(exposure=(allowed - float(energies_of(levels) @ times)) / 1000)
 
     def finding(self, end: int, relation: str) -> Finding:
         threshold, site, level = self._threshold, self._site, self.level(end)
@@ -112,9 +113,7 @@ class _Windows:
         subject = f"the threshold of {threshold.limit:g} dB{f' ({threshold.name})' if threshold.name else ''}"
         if level == -math.inf:
             return Finding(f"no sound of the last {duration(threshold.window)} counts for {subject}.", fields)
-        expanded = site.coverage_factor * (
-            laeq_u(site.uncalibrated_setup if self._is_uncalibrated else site.setup) or 0.0
-        )
+        expanded = site.coverage_factor * laeq_u(site.uncalibrated_setup if self._is_uncalibrated else site.setup)
         fields |= {
             "level": rounded(level),
             "level_expanded": rounded(expanded),

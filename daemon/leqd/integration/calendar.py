@@ -83,6 +83,10 @@ class Range(NamedTuple):
     def overlaps(self, other: "Range") -> bool:
         return self.start < other.end and other.start < self.end
 
+    def widened(self) -> "Range":
+        """To whole quarter-hours."""
+        return Range(floor_quarter(self.start), ceil_quarter(self.end))
+
 
 ALL_TIME = Range(315_532_800_000, 7_258_118_400_000)  # 1980 to 2200; an earlier time is a clock that was never set
 
@@ -95,6 +99,10 @@ class Period(NamedTuple):
 
 def floor_quarter(instant: int) -> int:
     return instant - instant % QUARTER
+
+
+def ceil_quarter(instant: int) -> int:
+    return -floor_quarter(-instant)
 
 
 def instant_from(iso: str) -> int:

@@ -6,6 +6,7 @@ Whole numbers make "the same instant" exact, and let a stored sample come back b
 import numpy as np
 from numpy.typing import NDArray
 
+from leqd.acoustics.arrays import Floats, energies_of
 from leqd_drivers.contract.samples import Flag
 from leqd_drivers.jit import inlined
 
@@ -45,6 +46,10 @@ def energy_at(level: int) -> float:
 def is_flat(spread: int, duration: int) -> bool:
     """Whether samples of this length differ no more than a dead microphone's own noise. Choice: 0.4 dB, or 0.2 dB."""
     return spread <= (FLAT if duration < 10_000 else FLAT // 2)
+
+
+def sample_energies(samples: SampleArray) -> Floats:
+    return energies_of(samples["level"] / PER_DECIBEL)
 
 
 def joined(parts: list[SampleArray]) -> SampleArray:

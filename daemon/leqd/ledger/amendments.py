@@ -115,7 +115,7 @@ def kept_samples(
 
     `unstored` are live ones that may not be in the store yet. Without `extras`, it is quicker.
     """
-    whole = Range(floor_quarter(within.start), floor_quarter(within.end - 1) + QUARTER)
+    whole = within.widened()
     found = sound.raw(db, terminal.number, whole, extras=extras)
     found += [piece for _, pieces in _new_pieces(db, terminal, whole, unstored) for piece in pieces]
     amended = Amended(db, terminal, whole)

@@ -1,6 +1,6 @@
 """Keeps a terminal's histories in step with its sound, and reads them as they count."""
 
-from leqd.integration.calendar import QUARTER, Range, floor_quarter
+from leqd.integration.calendar import QUARTER, Range, ceil_quarter, floor_quarter
 from leqd.integration.events.history import (
     LOOK_BACK,
     QuarterHistory,
@@ -35,7 +35,7 @@ def open_timeline(db: Database, terminal: Terminal, extent: Range, unstored: Blo
     """Up to the newest sample. What is not closed, or may still have an event under way, comes from the samples."""
     unstored = unstored if extras else Block(unstored.samples)
     since = max(terminal.closed_to - QUARTER, floor_quarter(extent.start) - QUARTER)
-    around = Range(since - QUARTER, floor_quarter(extent.end - 1) + 2 * QUARTER)
+    around = Range(since - QUARTER, ceil_quarter(extent.end) + QUARTER)
     kept = summaries_of(kept_quarters(db, terminal, Range(around.start - LOOK_BACK, around.end), unstored))
     block = kept_samples(db, terminal, around, unstored, extras=extras)
     fresh = histories_of(block, criteria_of(terminal, kept, around), Range(since, around.end))
@@ -88,5 +88,5 @@ def _expired(db: Database, terminal: Terminal, quarter: int, block: Block) -> li
 
 def _with_neighbours(extent: Range, terminal: Terminal) -> Range:
     """An open quarter-hour is no neighbour yet: its close will come back to the one before it."""
-    end = floor_quarter(extent.end - 1) + 2 * QUARTER
+    end = ceil_quarter(extent.end) + QUARTER
     return Range(floor_quarter(extent.start) - QUARTER, min(end, terminal.closed_to))

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from datetime import date, datetime, time
 
 from leqd.acoustics.levels import energy_of
-from leqd.integration.calendar import ALL_TIME, HOUR, ONE_DAY, QUARTER, Calendar, Range
+from leqd.integration.calendar import ALL_TIME, HOUR, ONE_DAY, QUARTER, Calendar, Range, instant_from
 from leqd.integration.closing.totals import LongTerm, longterm_rows
 from leqd.integration.events.records import longterm_fields
 from leqd.integration.extras import EXTRAS_PER_DECIBEL, MISSING, Block
@@ -36,15 +36,15 @@ def read(
         yield from _samples(db, terminal, extent)
     elif span == "rule":
         each_rule = [records.stamped_in(db, terminal.number, kind, extent) for kind in rule_kinds(db, terminal)]
-        yield from heapq.merge(*each_rule, key=lambda record: _instant(record["start"]))
+        yield from heapq.merge(*each_rule, key=lambda record: instant_from(record["start"]))
     elif span == "all":
         yield from filter(None, [_all(db, terminal, extent)])
     elif span in ("month", "year"):
         until = (calendar.month_of if span == "month" else calendar.year_of)(last).end if last else end
         found = []
-        while (record := longterm(db, terminal, span, until)) and _instant(record["end"]) > start:
+        while (record := longterm(db, terminal, span, until)) and instant_from(record["end"]) > start:
             found.append(record)
-            until = _instant(record["start"])
+            until = instant_from(record["start"])
         yield from reversed(found)
     else:
         shift = 1 if span == "running" else 0  # stamped at its end
@@ -58,7 +58,7 @@ def longterm(db: Database, terminal: Terminal, span: Span, until: int = ALL_TIME
     record = stamped.record
 
     def latest(kind: str) -> Record | None:
-        found = records.last(db, terminal.number, kind, _instant(record["end"]))
+        found = records.last(db, terminal.number, kind, instant_from(record["end"]))
         return found.record if found and found.start == stamped.start else None
 
     if span == "year":
@@ -129,7 +129,3 @@ def _dates(calendar: Calendar, first: date | None, last: date | None, *, by_midn
         return calendar.dates(day, day).start
 
     return Range(start_of(first) if first else ALL_TIME.start, start_of(last + ONE_DAY) if last else ALL_TIME.end)
-
-
-def _instant(text: str) -> int:
-    return round(datetime.fromisoformat(text).timestamp() * 1000)

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from datetime import date
 
 from leqd.config.schema import Config, Retention
-from leqd.integration.calendar import DAY, QUARTER, Range, floor_quarter
+from leqd.integration.calendar import DAY, QUARTER, Range
 from leqd.integration.site import Terminal
 from leqd.store import amendments, imports, outbox, records, retention, stale, terminals
 from leqd.store import log as station_log
@@ -96,7 +96,7 @@ def _expire_raw(db: Database, stored_before: int) -> Iterator[None]:
 
 def _is_needed(db: Database, terminal: Terminal, block: Range) -> bool:
     """A quarter-hour that an amendment or a dated calibration cuts through is computed from its samples."""
-    quarters = Range(floor_quarter(block.start), floor_quarter(block.end - 1) + QUARTER)
+    quarters = block.widened()
     return amendments.cuts_a_quarter(db, terminal.number, quarters) or any(
         edge % QUARTER and quarters.start < edge < quarters.end for edge in terminal.calibration_changes
     )

@@ -12,13 +12,12 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 from msgspec.structs import replace
-from numpy.typing import NDArray
 
 from leqd.acoustics.levels import DB_PER_NEPER, energy_of, level_of
 from leqd.integration.calendar import QUARTER, Range, floor_quarter
 from leqd.integration.events.settings import LONGEST_WHOLE
 from leqd.integration.extras import COLUMN, EXTRAS_PER_DECIBEL, MISSING, Block
-from leqd.integration.sample import OVERLOAD, PER_DECIBEL, UNCALIBRATED, SampleArray
+from leqd.integration.sample import OVERLOAD, PER_DECIBEL, UNCALIBRATED, sample_energies
 from leqd_drivers.contract.extras import BROADBAND, QUANTITIES
 
 _JITTER = 100  # milliseconds between two samples that are not yet missing time
@@ -70,10 +69,6 @@ class Criteria(NamedTuple):
     gap: float
     shortest: float
     longest: float
-
-
-def energies_of(samples: SampleArray) -> NDArray[np.float64]:
-    return np.exp(samples["level"].astype(np.float64) * (1 / DB_PER_NEPER / PER_DECIBEL))
 
 
 def find_parts(block: Block, criteria: Mapping[int, Criteria], within: Range) -> Iterator[Event]:
@@ -143,7 +138,7 @@ class _SampleColumns:
         self.starts = np.ascontiguousarray(samples["start"])
         self.ends = self.starts + samples["duration"]
         self._times, self._levels, self._flags = samples["duration"], samples["level"], samples["flags"]
-        self._exposures = energies_of(samples) * self._times / 1000
+        self._exposures = sample_energies(samples) * self._times / 1000
         # Whether time is missing before each sample, and after the last.
         self._missing = np.concatenate([[True], self.starts[1:] - self.ends[:-1] > _JITTER, [True]])
 

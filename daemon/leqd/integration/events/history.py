@@ -13,11 +13,11 @@ import numpy as np
 from msgspec.structs import replace
 
 from leqd.acoustics.levels import level_of
-from leqd.integration.calendar import QUARTER, Range, floor_quarter
-from leqd.integration.events.detector import Criteria, Event, energies_of, find_parts
+from leqd.integration.calendar import QUARTER, Range, ceil_quarter, floor_quarter
+from leqd.integration.events.detector import Criteria, Event, find_parts
 from leqd.integration.events.seconds import PER_QUARTER, Seconds, pack_seconds, seconds_of, unpack_seconds
 from leqd.integration.extras import Block
-from leqd.integration.sample import SampleArray
+from leqd.integration.sample import SampleArray, sample_energies
 from leqd.integration.site import Terminal
 from leqd.integration.spans import Quarter
 from leqd.integration.summary import Summary, merged
@@ -59,7 +59,7 @@ class QuarterHistory(msgspec.Struct, frozen=True, array_like=True, kw_only=True)
 
 def reach_of(changed: Range) -> Range:
     """A change reaches the events that run into it, and through the background those of the time after it."""
-    return Range(floor_quarter(changed.start) - QUARTER, floor_quarter(changed.end - 1) + LOOK_BACK + 2 * QUARTER)
+    return Range(floor_quarter(changed.start) - QUARTER, ceil_quarter(changed.end) + LOOK_BACK + QUARTER)
 
 
 def summaries_of(quarters: Iterable[Quarter]) -> dict[int, Summary]:
@@ -171,4 +171,4 @@ def _by_quarter(samples: SampleArray) -> dict[int, SampleArray]:
 
 
 def _amounts(samples: SampleArray) -> tuple[int, float]:
-    return int(samples["duration"].sum()), float((energies_of(samples) * samples["duration"]).sum()) / 1000
+    return int(samples["duration"].sum()), float((sample_energies(samples) * samples["duration"]).sum()) / 1000

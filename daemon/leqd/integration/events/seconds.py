@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from leqd.integration.calendar import QUARTER
-from leqd.integration.events.detector import energies_of
-from leqd.integration.sample import SampleArray
+from leqd.integration.sample import SampleArray, sample_energies
 
 PER_QUARTER = QUARTER // 1000
 
@@ -27,7 +26,7 @@ def seconds_of(samples: SampleArray, quarter: int) -> Seconds:
     lengths = np.diff(cuts) * ((sample >= 0) & (cuts[:-1] < ends[sample]))
     second = np.minimum(cuts[:-1] // 1000, PER_QUARTER - 1)
     times = np.bincount(second, lengths, PER_QUARTER)
-    exposures = np.bincount(second, lengths * energies_of(samples)[sample], PER_QUARTER)
+    exposures = np.bincount(second, lengths * sample_energies(samples)[sample], PER_QUARTER)
     return Seconds(exposures / np.maximum(times, 1), times.astype(np.int64))
 
 

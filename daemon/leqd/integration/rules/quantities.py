@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from leqd.acoustics.levels import DB_PER_NEPER, level_of
+from leqd.acoustics.arrays import Floats, energies_of
+from leqd.acoustics.levels import level_of
 from leqd.integration.calendar import QUARTER, floor_quarter
 from leqd.integration.events.history import seconds_in
 from leqd.integration.events.records import EventTimeline
@@ -17,8 +18,6 @@ from leqd.integration.rules.occurrences import Occurrence
 from leqd.integration.rules.settings import PERCENTILES, Rule
 from leqd.integration.sample import PER_DECIBEL
 from leqd.integration.summary import Summary
-
-Floats = NDArray[np.float64]
 
 # A quarter-hour's level, a bin of its histogram, an event's maximum, or a second's level.
 READING = np.dtype([("start", "i8"), ("level", "f8"), ("time", "f8")])
@@ -64,7 +63,7 @@ def statistic(rule: Rule, levels: Floats, times: Floats, length: float) -> float
     if not len(levels):
         return -math.inf
     if rule.quantity in ("laeq", "lceq"):
-        return level_of(float((np.exp(levels / DB_PER_NEPER) * times).sum()) / length)
+        return level_of(float((energies_of(levels) * times).sum()) / length)
     if percent := PERCENTILES.get(rule.quantity):
         order = np.argsort(-levels)
         index = np.searchsorted(100 * np.cumsum(times[order]), percent * length, "right")

@@ -13,8 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from leqd.acoustics.arrays import Floats, energies_of
 from leqd.acoustics.budget import Budget
-from leqd.acoustics.levels import DB_PER_NEPER, level_of
+from leqd.acoustics.levels import level_of
 from leqd.acoustics.longterm import Sampled, Setup, Stretch, assess
 from leqd.acoustics.verdict import EXCEEDED, Verdict, verdict, verdict_on
 from leqd.integration.calendar import QUARTER, Range, floor_quarter
@@ -22,7 +23,7 @@ from leqd.integration.events.history import is_fine, summaries_of
 from leqd.integration.events.records import EventTimeline
 from leqd.integration.records import Record, RuleRecord, basics, extra_fields, rounded
 from leqd.integration.rules.occurrences import Occurrence
-from leqd.integration.rules.quantities import Floats, readings_of, statistic
+from leqd.integration.rules.quantities import readings_of, statistic
 from leqd.integration.rules.settings import Adjustment
 from leqd.integration.site import Terminal
 from leqd.integration.spans import Quarter, amounts_of
@@ -173,7 +174,7 @@ class Rating:
         second, excluded = (rows["start"] - start) // 1000, np.zeros(size * 1000 // QUARTER)
         for quarter in self.quarters:
             excluded[(quarter.start - start) // QUARTER] += quarter.excluded
-        energies = np.exp(self._shifted(rows, shifts) / DB_PER_NEPER)
+        energies = energies_of(self._shifted(rows, shifts))
         covered = sums(np.bincount(second, rows["time"], size).astype(np.float64)).round(3)
         exposures = sums(np.bincount(second, energies * rows["time"], size).astype(np.float64))
         needed = max(self._site.min_coverage * 1000 * width, 1)
@@ -207,7 +208,7 @@ class Rating:
                 time, exposure = float(kept.measured), 1000 * kept.exposure
                 if self._rule.needs_seconds:
                     rows = window.rows[slice(*np.searchsorted(window.rows["start"], (start, start + QUARTER)))]
-                    time, exposure = rows["time"].sum(), (np.exp(rows["level"] / DB_PER_NEPER) * rows["time"]).sum()
+                    time, exposure = rows["time"].sum(), (energies_of(rows["level"]) * rows["time"]).sum()
                 if time:
                     part = parts[self._site.calendar.period_at(start).name if is_laeq else "", self._key(start)]
                     part[:] = part[0] + float(time), part[1] + float(exposure)

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from leqd.acoustics.running import measured_limit
-from leqd.integration.calendar import DAY, HOUR, QUARTER, Calendar, Range, floor_quarter, instant_from
+from leqd.integration.calendar import DAY, HOUR, QUARTER, Calendar, Range, ceil_quarter, floor_quarter, instant_from
 from leqd.integration.extras import NOTHING as NO_SAMPLES
 from leqd.integration.extras import Block
 from leqd.integration.records import Record, Span
@@ -142,7 +142,7 @@ class History:
 
     def in_quarters(self, within: Range) -> Timeline:
         start, end = within = self._measured(within)
-        if (whole := Range(_ceil_quarter(start), floor_quarter(end))).length <= 0:
+        if (whole := Range(ceil_quarter(start), floor_quarter(end))).length <= 0:
             return self.in_samples(within)
         head, tail = self.in_samples(Range(start, whole.start)), self.in_samples(Range(whole.end, end))
         return joined(head, self._quarters(whole), tail)
@@ -151,7 +151,7 @@ class History:
         """A quarter-hour whose samples have expired stands in for them, whole."""
         if (within := self._measured(within)).length <= 0:
             return NOTHING
-        around = Range(floor_quarter(within.start), _ceil_quarter(within.end))
+        around = within.widened()
         quarters, block = self._quarters(around), self.samples(around).cut_at(within)
         starts = block.samples["start"]
         place = np.searchsorted(quarters.start, starts, "right") - 1
@@ -238,10 +238,6 @@ class History:
         return of_quarters(
             kept_quarters(self._db, self.terminal, within, self._unstored), with_extras=self._with_extras
         )
-
-
-def _ceil_quarter(instant: int) -> int:
-    return -floor_quarter(-instant)
 
 
 @lru_cache(8)  # terminals that are compared ask for the same

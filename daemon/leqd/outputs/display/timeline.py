@@ -11,7 +11,7 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from leqd.acoustics.levels import DB_PER_NEPER
+from leqd.acoustics.arrays import Floats, energies_of, levels_of
 from leqd.integration.calendar import QUARTER, Range
 from leqd.integration.extras import COLUMN, EXTRAS_PER_DECIBEL, IS_MAXIMUM, MISSING, Block, tabulated
 from leqd.integration.records import Record, fields_from
@@ -19,7 +19,6 @@ from leqd.integration.sample import PER_DECIBEL, UNCALIBRATED
 from leqd.integration.spans import Quarter
 from leqd_drivers.contract.extras import BROADBAND, OCTAVES, QUANTITIES, THIRDS
 
-Floats = NDArray[np.float64]
 Rows = NDArray[np.intp] | NDArray[np.bool_]
 
 
@@ -166,9 +165,9 @@ def of_samples(block: Block) -> Timeline:
         hundredths = block.extras[:, columns]
         present = hundredths != MISSING
         times = present * seconds[:, None]
-        energy = _energies(hundredths / EXTRAS_PER_DECIBEL) * np.where(IS_MAXIMUM[columns], present, times)
+        energy = energies_of(hundredths / EXTRAS_PER_DECIBEL) * np.where(IS_MAXIMUM[columns], present, times)
         extras = ExtraSums(columns, times, energy)
-    exposure, uncalibrated = seconds * _energies(levels), seconds * (samples["flags"] & UNCALIBRATED > 0)
+    exposure, uncalibrated = seconds * energies_of(levels), seconds * (samples["flags"] & UNCALIBRATED > 0)
     return Timeline(start, start + samples["duration"], exposure, seconds, uncalibrated, levels, levels, extras)
 
 
@@ -246,7 +245,7 @@ def _extras_in(records: list[Any], lengths: Floats) -> ExtraSums | None:
     is_octave = np.isin(THIRDS, OCTAVES)
     seconds = np.column_stack([*coverages, thirds, octaves[:, is_octave]]) * lengths[:, None]
     levels = np.column_stack([*broadband, bands, bands[:, is_octave]])
-    return ExtraSums.of(seconds, np.where(seconds > 0, _energies(levels) * np.where(IS_MAXIMUM, 1, seconds), 0))
+    return ExtraSums.of(seconds, np.where(seconds > 0, energies_of(levels) * np.where(IS_MAXIMUM, 1, seconds), 0))
 
 
 def _columns(records: list[Any], *names: str) -> list[Floats]:
@@ -259,10 +258,6 @@ def band_names(centres: Iterable[str], per_octave: int) -> list[str]:
     return [f"{'third' if per_octave == 3 else 'octave'} {centre}" for centre in centres]
 
 
-def _energies(levels: Floats) -> Floats:
-    return np.exp(levels / DB_PER_NEPER)
-
-
 def _levels(exposure: Floats, seconds: Floats) -> Floats:
     with np.errstate(divide="ignore", invalid="ignore"):
-        return 10 * np.log10(exposure / seconds)
+        return levels_of(exposure / seconds)

@@ -6,6 +6,7 @@ from itertools import chain
 
 import numpy as np
 
+from leqd.acoustics.arrays import Floats
 from leqd.integration.calendar import Range, instant_from
 from leqd.integration.records import Record
 from leqd.integration.site import Site
@@ -13,7 +14,6 @@ from leqd.outputs.display.axes import Axis, time_axis
 from leqd.outputs.display.charts import Chart, Layer, Point, between, chart, steps, whiskers
 from leqd.outputs.display.history import History, Moment
 from leqd.outputs.display.survey import Survey
-from leqd.outputs.display.timeline import Floats
 from leqd.outputs.report.profiles import Profiles
 from leqd.wording import INDICATORS, duration
 
