@@ -16,6 +16,7 @@ from leqd_drivers.jit import kernel, reads, writes
 LOWEST_BAND, HIGHEST_EXTRA = -100.0, 200.0  # dB
 # Choice: the lag of the Fast weighting, or A lying above C, puts a maximum or LCeq only a few dB below LAeq.
 _MOST_BELOW_LAEQ = 10.0
+_BLANK = np.zeros(1, SAMPLE)  # so that the padding is zero too
 _FLOATS = reads(np.float64)
 
 
@@ -46,6 +47,7 @@ def _admit(
         elif not end <= latest:
             outcomes[i] = FUTURE
         else:
+            admitted[np.uint64(count)] = _BLANK[0]
             first, sample = math.floor(start * 1000 + 0.5), admitted[np.uint64(count)]
             # Rounding the end, not the duration, keeps neighbours gapless.
             sample["start"], sample["duration"] = first, max(math.floor(end * 1000 + 0.5) - first, 1)
@@ -63,7 +65,7 @@ def admit(
     """The good samples, calibrated, and every row's outcome. There is one offset for each row, or one for all."""
     start, duration, level = (np.ascontiguousarray(column, np.float64) for column in samples[:3])
     flags = np.ascontiguousarray(samples.flags, np.uint8)
-    admitted, outcomes = np.zeros(len(start), SAMPLE), np.zeros(len(start), np.uint8)
+    admitted, outcomes = np.empty(len(start), SAMPLE), np.zeros(len(start), np.uint8)
     count = _admit(start, duration, level, flags, terminals, offsets, np.array(bounds, np.float64), admitted, outcomes)
     return admitted[:count], outcomes
 

@@ -4,12 +4,14 @@ Packed, a histogram is any number of groups: the number of bins, a unit of time,
 one before and its time in units.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from leqd.integration.packing import common_divisor, get_varint, pack, put_varint, unpack
 from leqd.integration.sample import PER_DECIBEL, SampleArray
-from leqd_drivers.jit import INTEGER, inlined, kernel, reads, writes
+from leqd_drivers.jit import inlined, kernel, reads, writes
 
 BIN = PER_DECIBEL // 10
 MOST_BINS = 4000  # 400 dB, which no plausible levels span
@@ -21,14 +23,20 @@ def _bin_of(level: int) -> int:
 
 
 @inlined
+def _cleared(room: NDArray[np.int64], lowest: int, highest: int) -> NDArray[np.int64]:
+    """A time of 0 for each bin between these levels."""
+    times = room[: max(_bin_of(highest) - _bin_of(lowest) + 1, 1)]
+    for index in range(len(times)):
+        times[index] = 0
+    return times
+
+
+@inlined
 def put_histogram(
     packed: NDArray[np.uint8], at: int, samples: SampleArray, lowest: int, highest: int, room: NDArray[np.int64]
 ) -> int:
     """Returns where it ends. `room` is for MOST_BINS, and `packed` needs two numbers, and two more for each sample."""
-    first = _bin_of(lowest)
-    times = room[: max(_bin_of(highest) - first + 1, 0)]
-    for index in range(len(times)):
-        times[index] = 0
+    first, times = _bin_of(lowest), _cleared(room, lowest, highest)
     edge, last = first * BIN - BIN // 2, np.uint64(len(times) - 1)
     for sample in samples:
         times[min(np.uint64(sample["level"] - edge) // np.uint64(BIN), last)] += sample["duration"]
@@ -44,40 +52,41 @@ def put_histogram(
     return at
 
 
-def percentiles(histogram: bytes, lowest: int, highest: int, total: int) -> tuple[int, int, int]:
-    """L10, L50 and L90."""
-    times = np.zeros(_bin_of(highest) - _bin_of(lowest) + 1, np.int64)
-    return _percentiles(np.frombuffer(histogram, np.uint8), lowest, highest, total, times)
+def percentiles(
+    histograms: Sequence[bytes], lowest: ArrayLike, highest: ArrayLike, total: ArrayLike
+) -> NDArray[np.int64]:
+    """A row of L10, L50 and L90 for each histogram, given its extreme levels and its time."""
+    known = np.array([list(map(len, histograms)), lowest, highest, total], np.int64)
+    found = np.empty((len(histograms), 3), np.int64)
+    _percentiles(np.frombuffer(b"".join(histograms), np.uint8), known, found, np.empty(MOST_BINS, np.int64))
+    return found
 
 
-@inlined
-def _reached(times: NDArray[np.int64], lowest: int, highest: int, total: int, percent: int) -> int:
-    index, below = 0, times[0]
-    while below * 100 < total * percent and index + 1 < len(times):
-        index += 1
-        below += times[index]
-    return min(max((_bin_of(lowest) + index) * BIN, lowest), highest)
-
-
-@kernel(reads(np.uint8), INTEGER, INTEGER, INTEGER, writes(np.int64))
+@kernel(reads(np.uint8), reads(np.int64, 2), writes(np.int64, 2), writes(np.int64))
 def _percentiles(
-    histogram: NDArray[np.uint8], lowest: int, highest: int, total: int, times: NDArray[np.int64]
-) -> tuple[int, int, int]:
-    at = bins = unit = index = 0
-    while at < len(histogram):
-        one, at = get_varint(histogram, at)
-        other, at = get_varint(histogram, at)
-        if bins:
-            bins, index = bins - 1, index + one
-            # A shifted histogram is rounded to whole bins, so it may reach one beyond the extremes.
-            times[min(max(index, 0), len(times) - 1)] += other * unit
-        else:
-            bins, unit, index = one, other, -_bin_of(lowest)
-    return (
-        _reached(times, lowest, highest, total, 90),
-        _reached(times, lowest, highest, total, 50),
-        _reached(times, lowest, highest, total, 10),
-    )
+    packed: NDArray[np.uint8], known: NDArray[np.int64], found: NDArray[np.int64], room: NDArray[np.int64]
+) -> None:
+    end = 0
+    for row in range(len(found)):
+        at, end, lowest, highest, total = end, end + known[0, row], known[1, row], known[2, row], known[3, row]
+        first, times = _bin_of(lowest), _cleared(room, lowest, highest)
+        bins = unit = index = 0
+        while at < end:
+            one, at = get_varint(packed, at)
+            other, at = get_varint(packed, at)
+            if bins:
+                bins, index = bins - 1, index + one
+                # A shifted histogram is rounded to whole bins, so it may reach one beyond the extremes.
+                times[min(max(index, 0), len(times) - 1)] += other * unit
+            else:
+                bins, unit, index = one, other, -first
+
+        index, below = 0, times[0]
+        for column, percent in ((2, 10), (1, 50), (0, 90)):
+            while below * 100 < total * percent and index + 1 < len(times):
+                index += 1
+                below += times[index]
+            found[row, column] = min(max((first + index) * BIN, lowest), highest)
 
 
 def bins_of(histogram: bytes) -> tuple[NDArray[np.float64], NDArray[np.int64]]:

@@ -36,7 +36,8 @@ class Summary(msgspec.Struct, frozen=True, array_like=True, gc=False):
         """L10, L50 and L90. Choice: LN is the lowest level that is exceeded for at most N % of the measured time."""
         if self.lowest == self.highest:
             return [self.lowest / PER_DECIBEL] * 3
-        return [level / PER_DECIBEL for level in percentiles(self.histogram, self.lowest, self.highest, self.measured)]
+        (levels,) = percentiles([self.histogram], [self.lowest], [self.highest], [self.measured]).tolist()
+        return [level / PER_DECIBEL for level in levels]
 
     def shifted(self, shift: int) -> "Summary":
         """As if every level had been so many thousandths of a decibel higher."""

@@ -91,7 +91,7 @@ def enter_samples(
         # A file can be imported again, but live samples were acknowledged and cannot be had a second time.
         stored = now if provenance.import_number else FOR_GOOD
         put_by(db, terminal, provenance, Block.joined(shadowed), stored, offer.number if offer else None)
-    for changed in _stretches(Range(part.start, part.start + QUARTER) for part in parts):
+    for changed in _stretches((part.start, part.start + QUARTER) for part in parts):
         mark_changed(db, terminal, changed, live=live)
     return count
 
@@ -185,13 +185,14 @@ def mark_weather_changed(db: Database, source: str, changed: Range, *, live: boo
         mark_changed(db, terminal, changed, live=live)
 
 
-def _stretches(ranges: Iterable[Range]) -> Iterator[Range]:
+def _stretches(ranges: Iterable[tuple[int, int]]) -> Iterator[Range]:
     """Join ranges that lie close together, so that one stray sample does not have all between recomputed."""
-    stretch = None
-    for start, end in sorted(ranges):
-        if stretch and start > stretch.end + DAY // 4:
-            yield stretch
-            stretch = None
-        stretch = Range(stretch.start, max(stretch.end, end)) if stretch else Range(start, end)
-    if stretch:
-        yield stretch
+    if not (ordered := sorted(ranges)):
+        return
+    since, until = ordered[0]
+    for start, end in ordered:
+        if start > until + DAY // 4:
+            yield Range(since, until)
+            since = start
+        until = max(until, end)
+    yield Range(since, until)

@@ -6,7 +6,6 @@ from functools import partial
 
 from leqd.config.schema import Config
 from leqd.integration.records import SPANS, Span
-from leqd.ledger.buffer import Buffer
 from leqd.ledger.clock import Clock, for_seconds
 from leqd.ledger.imports import work_on_imports
 from leqd.ledger.ingest import close_spans
@@ -42,6 +41,8 @@ def outlook_step(db: Database) -> bool:
 
 def catch_up(db: Database, config: Config) -> None:
     """Do what a starting daemon does, when none runs: store what a crash left behind, and follow the configuration."""
+    from leqd.ledger.buffer import Buffer  # here, so that `analyse` need not load the rings' kernel
+
     Buffer(db, clock := Clock(), config.input).recover()
     apply_settings(db, config, clock.milliseconds())
 

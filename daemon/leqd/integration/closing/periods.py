@@ -155,10 +155,8 @@ def _levels(spans: Spans) -> Columns:
     lowest, highest = spans.merged(quarters.lowest, np.minimum), spans.merged(quarters.highest, np.maximum)
     levels = np.column_stack([highest, *[lowest] * 4])
     if len(varied := np.flatnonzero(lowest < highest)):
-        histograms = map(spans.joined("histogram").__getitem__, varied.tolist())
-        levels[varied, 2:] = list(
-            map(percentiles, histograms, *(n[varied].tolist() for n in (lowest, highest, measured)))
-        )
+        histograms = list(map(spans.joined("histogram").__getitem__, varied.tolist()))
+        levels[varied, 2:] = percentiles(histograms, lowest[varied], highest[varied], measured[varied])
     decibels = np.where(measured > 0, levels.T / PER_DECIBEL, np.nan)
     weighted = spans.merged(quarters.exposure[:, None] * quarters.cohort.instruments[quarters.setup])
     columns: Columns = {
