@@ -23,12 +23,12 @@ def _bin_of(level: int) -> int:
 
 
 @inlined
-def _cleared(room: NDArray[np.int64], lowest: int, highest: int) -> NDArray[np.int64]:
-    """A time of 0 for each bin between these levels."""
-    times = room[: max(_bin_of(highest) - _bin_of(lowest) + 1, 1)]
-    for index in range(len(times)):
-        times[index] = 0
-    return times
+def _cleared(room: NDArray[np.int64], lowest: int, highest: int) -> int:
+    """Set a time of 0 for each bin between these levels, and return their number."""
+    bins = min(max(_bin_of(highest) - _bin_of(lowest) + 1, 1), len(room))
+    for index in range(bins):
+        room[index] = 0
+    return bins
 
 
 @inlined
@@ -36,7 +36,7 @@ def put_histogram(
     packed: NDArray[np.uint8], at: int, samples: SampleArray, lowest: int, highest: int, room: NDArray[np.int64]
 ) -> int:
     """Returns where it ends. `room` is for MOST_BINS, and `packed` needs two numbers, and two more for each sample."""
-    first, times = _bin_of(lowest), _cleared(room, lowest, highest)
+    first, times = _bin_of(lowest), room[: _cleared(room, lowest, highest)]
     edge, last = first * BIN - BIN // 2, np.uint64(len(times) - 1)
     for sample in samples:
         times[min(np.uint64(sample["level"] - edge) // np.uint64(BIN), last)] += sample["duration"]
@@ -69,7 +69,7 @@ def _percentiles(
     end = 0
     for row in range(len(found)):
         at, end, lowest, highest, total = end, end + known[0, row], known[1, row], known[2, row], known[3, row]
-        first, times = _bin_of(lowest), _cleared(room, lowest, highest)
+        first, times = _bin_of(lowest), room[: _cleared(room, lowest, highest)]
         bins = unit = index = 0
         while at < end:
             one, at = get_varint(packed, at)
