@@ -308,6 +308,9 @@ def test_uncertainty(influx):
     ends = {"Low": low, "Best": best, "High": high}
     expected = {"Time": END, **ends, "Days": DAYS - 1, "Against the limit": outlook.verdict(66)}
     assert outlook_view["Where the year will end"] == near([expected])
+    (advice,) = outlook_view["What you can do about it"]
+    assert "the kind of source was not declared" in advice["Advice"]
+    assert "Loud days" not in advice
     lines = outlook_view["Annual outlook"]
     assert set(lines.pop("Limit").values()) == {66}
     assert lines == near({name: {END: value} for name, value in ends.items()})

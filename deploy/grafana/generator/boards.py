@@ -35,6 +35,8 @@ BY_TERMINAL, BY_TIME = '"terminal"', "time($__interval)"
 YEAR, SPAN = "\"span\" = 'year'", "\"span\" = '${span}'"
 ANNUAL = {name: INDICATORS[name] for name in ("lden", "ldn", "lnight")}
 OUTLOOK_ENDS = {"best": " outlook", "low": " low", "high": " high"}
+LOUD_DAYS = {"Loud days": "loud_dates", "Their share": "loud_share", "Level without them": "without_loud"}
+LONG_TEXT = {"custom.cellOptions": {"type": "auto", "wrapText": True}, "custom.inspect": True}
 HOUR, DAY = 60, 24 * 60
 
 VERDICT = worded(
@@ -313,6 +315,31 @@ UNCERTAINTY = dashboard(
                 ]
             ],
             styles=dict.fromkeys(("Low", "Best", "High"), DECIBELS) | {"Against the limit": OUTLOOK},
+            timed=True,
+        ),
+    ),
+    row(
+        4,
+        table(
+            "What you can do about it",
+            "How many more days would probably settle an open verdict; there is no number if the rest of the year is "
+            "too short. Where a few loud days carry the year: their dates, their share of the measured sound energy, "
+            "and the measured level without them. They still count, so exclude one only if its measurement was at "
+            "fault.",
+            [
+                latest(columns, "noise_outlook", TERMINAL, RANGE)
+                for columns in [
+                    {"Days to settle": '"${indicator}_outlook_days_to_settle"'},
+                    {name: f'"${{indicator}}_outlook_{field}"' for name, field in LOUD_DAYS.items()},
+                    {"Advice": '"outlook_advice"'},
+                ]
+            ],
+            styles={
+                "Their share": FRACTION,
+                "Level without them": DECIBELS,
+                "Loud days": LONG_TEXT,
+                "Advice": LONG_TEXT,
+            },
             timed=True,
         ),
     ),

@@ -1,4 +1,4 @@
-# Grafana fills in the variables from its own environment. docs/grafana.md has the logins for InfluxDB 2 and 3.
+# Grafana fills in the variables from its own environment. docs/data.md has the logins for InfluxDB 2 and 3.
 apiVersion: 1
 datasources:
   - name: leqd
