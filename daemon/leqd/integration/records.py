@@ -21,7 +21,7 @@ from leqd.integration.site import Terminal
 from leqd_drivers.contract.extras import BROADBAND
 
 # Raise it when the same measurements give other records. Every store then recomputes them, in the background.
-VERSION = 2
+VERSION = 3
 
 Span = Literal["sample", "15min", "hour", "period", "running", "day", "month", "year", "all", "event", "rule"]
 SPANS: tuple[Span, ...] = get_args(Span)

@@ -16,7 +16,7 @@ from leqd.ledger.outlook import withdraw_outlooks
 from leqd.ledger.retention import expired_before_format_2, start_trusting
 from leqd.ledger.salvage import note_damage
 from leqd.store import log as station_log
-from leqd.store import periods, retention, sound, stale, terminals
+from leqd.store import periods, records, retention, sound, stale, terminals
 from leqd.store.database import Database
 from leqd.store.stale import Stage
 from leqd.store.terminals import Membership
@@ -69,6 +69,7 @@ def apply_settings(db: Database, config: Config, now: int) -> None:
     recomputed = [update.new.name for update in updates if update.recomputed_from is not None and update.new.closed_to]
     _each(db, [(update.new, partial(_save, db, update), partial(_follow, db, update, now)) for update in updates])
     if db.get("records_version") != VERSION:
+        _doubt_roads(db)
         _each(db, [(each, lambda: None, partial(_upgrade, db, each, config)) for each in terminals.every(db)])
         db.put("records_version", VERSION)
     if recomputed:
@@ -158,11 +159,22 @@ def _follow(db: Database, update: Update, now: int) -> None:
     retention.unpin_blocks(db, new.number, now)
 
 
+def _doubt_roads(db: Database) -> None:
+    """Format 1 took an undeclared source for a road, and a terminal that has left the configuration cannot tell."""
+    with db.transaction():
+        for number, membership in terminals.memberships(db).items():
+            if membership.from_format_1 and (old := terminals.numbered(db, number)).site.source.kind == "road":
+                source = msgspec.structs.replace(old.site.source, kind=None)
+                terminals.save(db, old.name, old.entry, msgspec.structs.replace(old.site, source=source))
+
+
 def _upgrade(db: Database, terminal: Terminal, config: Config) -> None:
     expired_before_format_2(db, terminal, config.retention)
     terminal = terminals.numbered(db, terminal.number)
     if (first := sound.next_quarter(db, terminal.number, 0)) is not None:
         mark_changed(db, terminal, Range(first - 2 * DAY, terminal.closed_to), live=False)
+        # Earlier versions gave too narrow outlooks, and only each year's latest is made anew.
+        records.replace(db, "outlook", {terminal.number: Range(terminal.expired_to + 1, ALL_TIME.end)}, [])
         stale.mark(db, terminal.number, Stage.OUTLOOK, Range(first, ALL_TIME.end), live=False)
 
 
