@@ -19,7 +19,7 @@ from support.processes import eventually
 from support.ptys import plugged_in
 
 DOCS = Path(__file__).parents[2] / "docs"
-PAGE = "".join((DOCS / f"{name}.md").read_text() for name in ("devices", "modbus", "simulators", "writing-a-driver"))
+PAGE = "".join((DOCS / f"{name}.md").read_text() for name in ("devices", "python"))
 
 
 def modbus(port="/nowhere/bus", **keys):
