@@ -9,7 +9,7 @@ from leqd_drivers.files import limits
 from leqd_drivers.files.opening.archives import display_name, members, naming
 from leqd_drivers.files.opening.text import HEAD_BYTES, Text
 from leqd_drivers.files.options import FileOptions
-from leqd_drivers.files.questions import listed
+from leqd_drivers.files.questions import counted, listed
 from leqd_drivers.files.table import names
 from leqd_drivers.files.table.layout import SEPARATORS, Column, Table, split, tabulate
 from leqd_drivers.files.table.names import Quantity
@@ -53,8 +53,7 @@ def read(path: str, say: Callable[[str], None], wanted: str | None) -> list[floa
         if not levels:
             raise InputError(f"there are no levels in {source}.")
     lines = f" (line{'s' * (len(skipped) > 1)} {listed(skipped)})" if skipped else ""
-    used = f"{len(levels)} level{'s' * (len(levels) > 1)} used"
-    say(f"{display_name(path)}: {source}, {used}, {len(skipped)} skipped{lines}")
+    say(f"{display_name(path)}: {source}, {counted(len(levels), 'level')} used, {len(skipped)} skipped{lines}")
     return levels
 
 

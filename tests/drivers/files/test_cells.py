@@ -31,6 +31,17 @@ def test_cells_are_those_that_were_written(rows, separator, end):
         assert texts(block[column]) == [[*row, *[""] * 4][column.index].strip() for row in rows]
 
 
+@pytest.mark.parametrize("padding", range(50, 66))
+def test_a_quote_or_a_line_end_may_lie_across_the_bytes_that_are_compared_at_once(padding):
+    lines = f'{"x" * padding},"a,""b"" " ,c, d,"e\r\n1,2,3,4,5,6\r\n\r\n"7"8,"9'
+    block = cut(lines.encode(), ",", COLUMNS)
+    assert [texts(block[column]) for column in COLUMNS] == [
+        ["d", "4", "", ""],
+        ["x" * padding, "1", "", '7"8'],
+        ['a,"b"', "2", "", "9"],
+    ]
+
+
 @given(st.lists(st.from_regex(r"-?[0-9]{1,8}([.,][0-9]{0,7})?", fullmatch=True), min_size=1))
 def test_numbers_are_exact(cells):
     assert Cells.of(cells).numbers().tolist() == [float(cell.replace(",", ".")) for cell in cells]
@@ -70,9 +81,13 @@ def test_runs_of_stamps_within_a_minute(steps, spelling):
         "23:59:305",
         "23:59",
         "23:59:030",
+        "23:59:3",
+        "23:59:30.",
+        "23:59:30,123456789012",
     ],
 )
 def test_a_stamp_reads_the_same_in_a_run_as_alone(odd):
     cells = [f"2024-05-17 {clock}" for clock in ("23:59:29", odd, odd, "23:59:31", "23:59+00:30", odd)]
+    cells.append("x" * 64)  # runs are not sought in the last bytes
     alone = [Cells.of([cell]).times("ymd")[0][0] for cell in cells]
     assert Cells.of(cells).times("ymd")[0].tolist() == pytest.approx(alone, abs=0, nan_ok=True)

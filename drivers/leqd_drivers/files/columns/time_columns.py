@@ -13,13 +13,17 @@ import numpy as np
 from leqd_drivers.files.columns.time_of_day import from_days, is_time_of_day, times_of_day, usual_format
 from leqd_drivers.files.options import DateOrder
 from leqd_drivers.files.table import names
-from leqd_drivers.files.table.cells import Block, Cells, Floats, Mask, civil_days
+from leqd_drivers.files.table.cells import Block, Cells, Floats, Mask, civil_days, clock_times
 from leqd_drivers.files.table.layout import Column, Table
 from leqd_drivers.files.table.values import (
     DAY,
     HOUR,
     MINUTE,
     SECOND,
+    SERIAL_1970,
+    SERIAL_2100,
+    UNIX_1990,
+    UNIX_2100,
     TimeFormat,
     afternoon,
     epoch_unit,
@@ -29,7 +33,6 @@ from leqd_drivers.files.table.values import (
     range_end,
 )
 
-_SERIAL_OF_1970 = 25569
 _NAMED_OFFSET = re.compile(r"(?:utc|gmt)(?![a-z])(?:\s?([-+]\d\d?)(?::?(\d\d))?)?", re.IGNORECASE)
 _YEAR = names.any_of("year yyyy yy yr jahr annee ano anio anno any vuosi rok jaar")
 _MONTH = names.any_of("month mm mo mon monat mois mes mese")
@@ -128,10 +131,10 @@ class TimeColumns:
                 return dates, in_utc
             case Form.UNIX:
                 times = np.rint(cells.numbers() * self._unix_unit)
-                return np.where((times > 6.3e11) & (times < 4.1e12), times, np.nan), ~local
+                return np.where((times > UNIX_1990) & (times < UNIX_2100), times, np.nan), ~local
             case Form.SERIAL:
                 days = cells.numbers()
-                days = np.where((days > _SERIAL_OF_1970) & (days < 73051), days - _SERIAL_OF_1970, np.nan)
+                days = np.where((days > SERIAL_1970) & (days < SERIAL_2100), days - SERIAL_1970, np.nan)
                 return np.floor(days) * DAY if self.time_of_day else from_days(days, first), local
             case Form.COMPACT:
                 return _from_digits(cells), local
@@ -237,5 +240,4 @@ def _from_digits(cells: Cells) -> Floats:
     year, month, day, hour, minute, second = (
         rest // 100**place % (100 if place < 5 else 1e9) for place in range(5, -1, -1)
     )
-    valid = (hour <= 24) & (minute < 60) & (second <= 60)
-    return np.where(valid, civil_days(year, month, day) + hour * HOUR + minute * MINUTE + second * SECOND, np.nan)
+    return civil_days(year, month, day) + clock_times(hour, minute, second)

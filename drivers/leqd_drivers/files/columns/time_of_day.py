@@ -5,18 +5,9 @@ import re
 import numpy as np
 
 from leqd_drivers.files.table import names
-from leqd_drivers.files.table.cells import Cells, Floats, Mask
+from leqd_drivers.files.table.cells import Cells, Floats, Mask, clock_times
 from leqd_drivers.files.table.layout import Column
-from leqd_drivers.files.table.values import (
-    DAY,
-    HOUR,
-    MINUTE,
-    SECOND,
-    TimeFormat,
-    is_marker,
-    is_number,
-    time_format,
-)
+from leqd_drivers.files.table.values import DAY, MINUTE, SECOND, TimeFormat, is_marker, is_number, time_format
 
 _CLOCK_WITHOUT_COLONS = re.compile(r"([0-2]?\d(?=[-.])|[0-2]\d)[-.]?([0-5]\d)[-.]?([0-5]\d)")
 _HHMM = re.compile(r"[0-2]?\d?[0-5]?\d|[0-2]?\d\.[0-5]\d")
@@ -55,7 +46,7 @@ def times_of_day(column: Column, cells: Cells) -> tuple[Floats, Mask]:
     local = np.zeros(len(cells), np.bool_)
     if _is_hhmm(column):
         hours, minutes = np.divmod(np.rint(cells.numbers() * (100 if "." in "".join(column.cells) else 1)), 100)
-        return np.where((hours <= 24) & (minutes < 60), hours * HOUR + minutes * MINUTE, np.nan), local
+        return clock_times(hours, minutes), local
     if column.mostly(is_number) and not _is_hhmmss(column):
         return from_days(cells.numbers(), column), local
     if column.mostly(_CLOCK_WITHOUT_COLONS.fullmatch):

@@ -14,6 +14,7 @@ from leqd_drivers.files.placing import step as steps
 from leqd_drivers.files.placing import zones
 from leqd_drivers.files.placing.scan import Scan
 from leqd_drivers.files.placing.spool import select
+from leqd_drivers.files.questions import counted
 from leqd_drivers.files.table.values import HOUR, MINUTE, SECOND
 from leqd_drivers.threads import map_ahead
 
@@ -165,7 +166,7 @@ class Intervals:
 
     def warnings(self) -> Iterator[str]:
         for cause, example in self.skipped.examples.items():
-            yield f"skipped {_rows(self.skipped.counts[cause])} {cause}; the first is {example}"
+            yield f"skipped {counted(self.skipped.counts[cause], 'row')} {cause}; the first is {example}"
         if self._jumps:
             yield (
                 f"the rows are out of order, first at {self._shown(self._jumps[0])}, and were sorted; "
@@ -188,9 +189,10 @@ class Intervals:
                 f"{_length(step)}; {advice if self.averaging_time < step else 'a sliding Leq blurs the periods'}"
             )
         if self._other_step:
+            usual = self.step.usual
             yield (
-                f"the step changes: {_rows(self._other_step)} in long even stretches were given the step of their "
-                f"stretch; if each row covers {_length(self.step.usual)}, give --step {self.step.usual / SECOND:g}"
+                f"the step changes: {counted(self._other_step, 'row')} in long even stretches were given the step of "
+                f"their stretch; if each row covers {_length(usual)}, give --step {usual / SECOND:g}"
             )
 
     def understood(self) -> Iterator[str]:
@@ -214,11 +216,7 @@ class Intervals:
         first, last = (zones.local_time(instant, self.zone).date() for instant in self._span)
         yield str(first) if first == last else f"{first} to {last}"
         total = self.skipped.counts.total()
-        yield f"{_rows(self._used)} used, {total} skipped" + (f" ({self.skipped})" if total else "")
-
-
-def _rows(count: int) -> str:
-    return f"{count} row{'s' * (count != 1)}"
+        yield f"{counted(self._used, 'row')} used, {total} skipped" + (f" ({self.skipped})" if total else "")
 
 
 def _length(milliseconds: float) -> str:

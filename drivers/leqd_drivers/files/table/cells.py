@@ -137,6 +137,12 @@ def civil_days(year: Floats, month: Floats, day: Floats) -> Floats:
     return np.where(valid & (days < _FIRSTS_OF_MONTHS[months + 1]), days * DAY, np.nan)
 
 
+def clock_times(hour: NDArray[Any], minute: NDArray[Any], second: NDArray[Any] | int = 0) -> Floats:
+    """Milliseconds since midnight, or NaN where a clock shows no such time. 24:00 and a leap second pass."""
+    valid = (hour <= 24) & (minute < 60) & (second <= 60)
+    return np.where(valid, hour * HOUR + minute * MINUTE + second * SECOND, np.nan)
+
+
 class _Digits:
     """Cells of one shape, as a matrix of bytes."""
 
@@ -155,10 +161,9 @@ class _Digits:
 
 def _decode(digits: _Digits, form: TimeFormat, order: DateOrder) -> Floats:
     hour, minute, second = (digits[form.fields.get(name)] for name in ("hour", "minute", "second"))
-    valid = (minute < 60) & (second <= 60) & (hour <= 24)
     if form.afternoon is not None:
         hour = np.where(hour > 12, hour, hour % 12 + 12 * form.afternoon)
-    times = (hour * HOUR + minute * MINUTE + second * SECOND).astype(np.float64)
+    times = clock_times(hour, minute, second)
     if fraction := form.fields.get("fraction"):
         places = min(fraction[1] - fraction[0], 6)
         times += np.rint(digits[fraction[0], fraction[0] + places] * 10.0 ** (3 - places))
@@ -169,7 +174,7 @@ def _decode(digits: _Digits, form: TimeFormat, order: DateOrder) -> Floats:
         times -= form.zone_hours * HOUR
     if form.date:
         times += _dates(digits, form, order)
-    return np.where(valid, times, np.nan)
+    return times
 
 
 def _dates(digits: _Digits, form: TimeFormat, order: DateOrder) -> Floats:

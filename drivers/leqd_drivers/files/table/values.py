@@ -7,6 +7,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 SECOND, MINUTE, HOUR, DAY = 1000, 60_000, 3_600_000, 86_400_000
+UNIX_1990, UNIX_2100 = 6.3e11, 4.1e12  # in milliseconds
+SERIAL_1970, SERIAL_1990, SERIAL_2100 = 25569, 32874, 73051  # in a spreadsheet's days
 
 _NUMBER = re.compile(
     r"""(?:[^\W\d][\w()]*=|b'|['"=\[]*)\s*([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?)
@@ -183,9 +185,9 @@ def is_compact(cell: str) -> bool:
 
 def epoch_unit(value: float) -> float | None:
     """The milliseconds in one unit of a number that could be a Unix time from 1990 to 2100."""
-    return next((unit for unit in (1e3, 1, 1e-3, 1e-6) if 6.3e11 < value * unit < 4.1e12), None)
+    return next((unit for unit in (1e3, 1, 1e-3, 1e-6) if UNIX_1990 < value * unit < UNIX_2100), None)
 
 
 def is_serial(value: float) -> bool:
     """Whether a number could be a spreadsheet's count of days, from 1990 to 2100."""
-    return 32874 <= value < 73051
+    return SERIAL_1990 <= value < SERIAL_2100
