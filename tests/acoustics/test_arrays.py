@@ -9,7 +9,7 @@ from pytest import approx
 from leqd.acoustics import arrays
 from leqd.acoustics.budget import Budget, Term
 from leqd.acoustics.levels import energy_of, level_of
-from leqd.acoustics.longterm import Setup, Stratum, Stretch, assess, level_term, share_term, stratified
+from leqd.acoustics.longterm import Setup, Stratum, Stretch, assess, stratified, term_names
 from leqd.acoustics.running import QuarterSeries, allowance, limit_lost
 from leqd.acoustics.verdict import verdict_on
 from leqd.acoustics.windows import WINDOWS
@@ -18,8 +18,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
 PERIODS = "day", "evening", "night"
 WEIGHTS = np.array([[1, 0, 0], [0, 1, 0], [0, 0, 1], [0.5, 0.527, 3.333], [0, 0, 0]])
-LABELS = [term(name, window) for name in PERIODS for window in WINDOWS for term in (level_term, share_term)]
-LABELS += [*(f"{name} residual" for name in PERIODS), "meter", "position", "placement"]
+LABELS = term_names(PERIODS, WINDOWS, PERIODS)
 SPANS, SETUPS = 400, 3
 
 

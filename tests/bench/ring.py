@@ -31,7 +31,7 @@ def run(folder):
             pushed = time.perf_counter()
             for terminal in range(terminals):
                 ((_, pieces),) = by_quarter(rings.waiting(terminal))
-                rings.mark_stored(terminal, integrate(pieces).summary.count)
+                rings.mark_stored({terminal: integrate(pieces).summary.count})
             pushing.append(pushed - started)
             closing.append(time.perf_counter() - pushed)
         assert rings.heads["accepted"].sum() == 9 * samples.size

@@ -95,7 +95,7 @@ def test_a_small_ring_keeps_the_first_sample_first(mine, others, cut, in_order):
         rings.push(array(others, 0), 1, 0.0)
         rings.push(array(part, 5), 1, 0.0)
         quarters.enter(rings.waiting(5))
-        rings.mark_stored(5, 0)
+        rings.mark_stored({5: 0})
     quarters.assert_equal(painted(mine))
 
 

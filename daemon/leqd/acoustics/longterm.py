@@ -1,7 +1,7 @@
 """Long-term levels and their uncertainty, stratified by meteorological window (Mihajlov, equations 1 to 17)."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import starmap
 from typing import NamedTuple
@@ -85,6 +85,12 @@ def share_term(period: str, window: Window) -> str:
 
 def level_term(period: str, window: Window) -> str:
     return f"{period} {_label(window)} level"
+
+
+def term_names(periods: Iterable[str], windows: Sequence[Window], with_residual: Iterable[str]) -> list[str]:
+    """All that a budget of these can have, in its order."""
+    sampling = [term(name, window) for name in periods for window in windows for term in (level_term, share_term)]
+    return [*sampling, *(f"{name} residual" for name in with_residual), "meter", "position", "placement"]
 
 
 def _label(window: Window) -> str:

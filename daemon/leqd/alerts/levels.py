@@ -9,15 +9,16 @@ neither a sample nor a close causes, is found by reviewing the terminals in turn
 from collections import deque
 from collections.abc import Callable
 from functools import partial
+from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
 
-from leqd.acoustics.arrays import energies_of
+from leqd.acoustics.arrays import Floats, energies_of
+from leqd.alerts.conclusions import Conclusions
 from leqd.alerts.events import judge_events
-from leqd.alerts.limits import Outcome, PeriodStatus, whole_headroom
+from leqd.alerts.limits import PeriodStatus, whole_headroom
 from leqd.alerts.live_ranges import LiveRanges
-from leqd.alerts.longterm import judge_long_term
 from leqd.alerts.rules import Rules
 from leqd.alerts.sound import Sound
 from leqd.alerts.state import HORIZON, AlertState
@@ -26,13 +27,13 @@ from leqd.integration.calendar import Period, Range
 from leqd.integration.extras import Block
 from leqd.integration.site import Terminal
 from leqd.state.live import Live
-from leqd.store import alerts, stale, terminals
+from leqd.store import terminals
 from leqd.store.database import Database
-from leqd.store.sound import next_quarter
-from leqd.store.stale import Stage
+from leqd.store.sound import having_sound
 
 _SHORTEST_ROUND = 4.0  # seconds
 _REVIEWS_A_SECOND = 15
+_AT_ONCE = 100  # terminals whose periods are concluded
 
 
 def is_live(live: Live, terminal: Terminal) -> bool:
@@ -43,7 +44,7 @@ class Levels:
     def __init__(self, db: Database, live: Live, state: AlertState) -> None:
         self._db, self._live, self._state = db, live, state
         # By terminal number. A headroom of 0 makes the next sample cause a review, and NaN is one not yet known.
-        self._limit_headroom: dict[int, NDArray[np.float64]] = {}  # exposure, by the start of the period
+        self._limit_headroom: dict[int, Floats] = {}  # exposure, by the start of the period
         self._threshold_headroom: dict[tuple[str, ...], NDArray[np.void]] = {}  # by quantity
         self._size = 0
         self._heard = LiveRanges()
@@ -68,7 +69,7 @@ class Levels:
             self._size, layout = size, [("exposure", float), ("level", float)]
             self._threshold_headroom = {each.inputs: np.zeros(size, layout) for each in config.alerts.thresholds}
             self._limit_headroom.clear()
-        oldest = self._live.clock.milliseconds() - HORIZON
+        oldest = self._oldest()
         for start in [start for start in self._limit_headroom if start < oldest - HORIZON]:
             del self._limit_headroom[start]
 
@@ -83,9 +84,8 @@ class Levels:
             exposure = np.bincount(numbers, power * inside, size)
             headroom = self._limit_headroom.setdefault(period.range.start, np.full(size, np.nan))
             headroom -= exposure
-            for number in np.flatnonzero((exposure > 0) & np.isnan(headroom)).tolist():
-                self._state.hear(number, period.range.start)
-                headroom[number] = self._first_headroom(number, period)
+            if len(entering := np.flatnonzero((exposure > 0) & np.isnan(headroom))):
+                headroom[entering] = self._enter(entering.tolist(), period)
             due = (exposure > 0) & (late | (headroom <= 0))
             for quantities, left in self._threshold_headroom.items():
                 levels = block.levels_of(quantities)
@@ -103,12 +103,15 @@ class Levels:
 
     def work(self, enough: Callable[[], bool]) -> bool:
         """Returns whether something is left that cannot wait."""
-        for queue, judge in ((self._urgent, self._review), (self._closed, self._conclude)):
-            for number in list(queue):
-                del queue[number]
-                judge(number)
-                if enough():
-                    return bool(self._urgent or self._closed)
+        for number in list(self._urgent):
+            del self._urgent[number]
+            self._review(number)
+            if enough():
+                return bool(self._urgent or self._closed)
+        while self._closed:
+            self._conclude_some(enough)
+            if enough():
+                return bool(self._closed)
         now = self._live.clock.monotonic()
         self._next_in_turn = max(self._next_in_turn, now - _SHORTEST_ROUND)
         while self._next_in_turn <= now and not enough():
@@ -127,42 +130,64 @@ class Levels:
         closed_to = self._live.rings.heads["closed_to"][number]
         return bool(self._state.unjudged[number] or closed_to != self._closed_to.get(number))
 
-    def _first_headroom(self, number: int, period: Period) -> float:
-        """A whole fleet enters a period at once. Those whose sound in it is all in their ring need no review."""
-        head, whole = self._live.rings.head(number), whole_headroom(terminals.numbered(self._db, number), period)
-        if whole < np.inf and (head.overflow or next_quarter(self._db, number, period.range.start) is not None):
-            return 0.0
-        return whole - head.exposure
+    def _oldest(self) -> int:
+        return self._live.clock.milliseconds() - HORIZON
 
-    def _conclude(self, number: int) -> None:
-        """Only what is over, which needs no sound to be read."""
-        live = self._live
-        if not (closed_to := int(live.rings.heads["closed_to"][number])):
-            return
-        last = live.config.calendar.period_before(closed_to).range.start
-        starts = sorted(start for start in self._state.unjudged[number] if start <= last)
-        if not starts and self._covered.get(number) == last:
-            return
-        terminal = terminals.numbered(self._db, number)
-        if terminal.name not in live.fleet.members or not is_live(live, terminal):
-            return
-        sound, oldest = Sound(self._db, live.rings, terminal), live.clock.milliseconds() - HORIZON
-        for start in starts:
-            self._conclude_period(sound, terminal.calendar.period_at(start), oldest)
-        self._review_coverage(sound)
+    def _enter(self, numbers: list[int], period: Period) -> Floats:
+        """Returns their headrooms. A fleet enters at once. One whose sound is all in its ring needs no review."""
+        for number in numbers:
+            self._state.hear(number, period.range.start)
+        found, heads = terminals.each_numbered(self._db, numbers), self._live.rings.heads[numbers]
+        whole = np.array([whole_headroom(found[number], period) for number in numbers])
+        elsewhere = (heads["overflow"] > 0) | np.isin(numbers, [*having_sound(self._db, numbers, period.range.start)])
+        return np.where(elsewhere & (whole < np.inf), 0.0, whole - heads["exposure"])
+
+    def _conclude_some(self, enough: Callable[[], bool]) -> None:
+        """Only what is over, which needs no sound to be read. After an error, the reviews in turn find the rest."""
+        live, numbers = self._live, list(islice(self._closed, _AT_ONCE))
+        for number in numbers:
+            del self._closed[number]
+        due = list(filter(self._has_to_conclude, numbers))
+        conclusions = Conclusions(self._db, live, self._state, due, self._oldest())
+        for done, number in enumerate(due, 1):
+            if (terminal := conclusions.terminals[number]).name in live.fleet.members and is_live(live, terminal):
+                self._conclude(conclusions, Sound(self._db, live.rings, terminal))
+            if enough():
+                self._closed = dict.fromkeys(due[done:]) | self._closed
+                return
+
+    def _has_to_conclude(self, number: int) -> bool:
+        if not (closed_to := int(self._live.rings.heads["closed_to"][number])):
+            return False
+        last = self._live.config.calendar.period_before(closed_to).range.start
+        return self._covered.get(number) != last or any(start <= last for start in self._state.unjudged[number])
+
+    def _conclude(self, conclusions: Conclusions, sound: Sound) -> list[Period]:
+        """Returns the periods that are over."""
+        terminal, number = sound.terminal, sound.terminal.number
+        for period in (over := conclusions.conclude(sound, self._judge_limit)):
+            self._keep_headroom(number, period, 0.0)
+            self._covered.pop(number, None)
+        last = terminal.calendar.period_before(terminal.closed_to) if terminal.closed_to else None
+        if last and self._covered.get(number) != last.range.start:
+            if conclusions.judge_coverage(sound, last):
+                self._covered[number] = last.range.start
+            else:
+                self._covered.pop(number, None)
         if terminal.has_rules:
-            self._rules.judge(sound, oldest, partial(self._is_over, sound))
+            self._rules.judge(sound, self._oldest(), partial(conclusions.is_over, sound))
+        return over
 
     def _review(self, number: int) -> None:
         db, live, state, settings = self._db, self._live, self._state, self._live.config.alerts
-        terminal = terminals.numbered(db, number)
-        if terminal.name not in live.fleet.members:  # its samples were still in the journal
-            return
-        sound, oldest = Sound(db, live.rings, terminal), live.clock.milliseconds() - HORIZON
-        for start in sorted(state.unjudged[number]):
-            if not self._conclude_period(sound, period := terminal.calendar.period_at(start), oldest):
-                self._keep_headroom(number, period, self._judge_limit(sound, period, oldest))
-        if terminal.closed_to and not self._review_coverage(sound):
+        conclusions = Conclusions(db, live, state, [number], oldest := self._oldest())
+        if (terminal := conclusions.terminals[number]).name not in live.fleet.members:
+            return  # its samples were still in the journal
+        over = self._conclude(conclusions, sound := Sound(db, live.rings, terminal))
+        for period in map(terminal.calendar.period_at, sorted(state.unjudged[number])):
+            if period not in over:
+                self._keep_headroom(number, period, self._judge_limit(sound, period))
+        if terminal.closed_to and number not in self._covered:
             self._closed_to.pop(number, None)
         else:
             self._closed_to[number] = terminal.closed_to
@@ -170,64 +195,18 @@ class Levels:
         heard = self._heard.take(number, sound.head.end, oldest)
         if settings.tells_events_of(terminal):
             judge_events(state, sound, settings, heard)
-        if terminal.has_rules:
-            self._rules.judge(sound, oldest, partial(self._is_over, sound))
         headroom = judge_thresholds(state, sound, settings, heard)
         for quantities, left in self._threshold_headroom.items() if number < self._size else ():
             left[number] = headroom[quantities]
 
-    def _judge_limit(self, sound: Sound, period: Period, oldest: int) -> float:
+    def _judge_limit(self, sound: Sound, period: Period) -> float:
         """Returns the headroom."""
         terminal, (start, end) = sound.terminal, period.range
-        if end <= oldest or terminal.site_of(start).limit_of(period.name) is None:
+        if end <= self._oldest() or terminal.site_of(start).limit_of(period.name) is None:
             return np.inf
         status = PeriodStatus(self._state, sound, period, self._live.config.alerts.hysteresis)
         return status.judge_limit(is_open=sound.now < end)
 
-    def _conclude_period(self, sound: Sound, period: Period, oldest: int) -> bool:
-        """False if it is not over. Its verdict does not wait for its month and year."""
-        terminal, settings, (start, end) = sound.terminal, self._live.config.alerts, period.range
-        if not self._is_over(sound, end, Stage.SPANS):
-            return False
-        if terminal.site_of(start).limit_of(period.name) is not None:
-            outcome = Outcome(self._db, self._state, terminal, period)
-            if outcome.may_be_lost_untold:
-                self._judge_limit(sound, period, oldest)
-            outcome.close_limit()
-            if end > oldest:
-                outcome.judge_verdict(settings.hysteresis)
-        self._keep_headroom(terminal.number, period, 0.0)
-        if self._is_over(sound, end):
-            if end > oldest:
-                judge_long_term(self._db, self._state, terminal, settings)
-            self._state.judged(terminal.number, start)
-            self._covered.pop(terminal.number, None)
-        return True
-
     def _keep_headroom(self, number: int, period: Period, headroom: float) -> None:
         if (headrooms := self._limit_headroom.get(period.range.start)) is not None and number < len(headrooms):
             headrooms[number] = headroom
-
-    def _review_coverage(self, sound: Sound) -> bool:
-        """Of the last closed period, even an empty one, but not of a terminal's first. False if it has to wait."""
-        terminal = sound.terminal
-        period = terminal.calendar.period_before(terminal.closed_to)
-        if self._covered.get(terminal.number) == period.range.start:
-            return True
-        if not self._is_over(sound, period.range.end):
-            return False
-        is_news = period.range.end > self._live.clock.milliseconds() - HORIZON
-        if is_news and alerts.was_heard_before(self._db, terminal.number, period.range.start):
-            Outcome(self._db, self._state, terminal, period).judge_coverage()
-        self._covered[terminal.number] = period.range.start
-        return True
-
-    def _is_over(self, sound: Sound, end: int, stage: Stage = Stage.TOTALS) -> bool:
-        """Closed up to this time, computed up to a stage, and not being filled in by a backlog."""
-        head = sound.head
-        is_quiet = self._live.clock.monotonic() - head.arrived >= self._live.config.input.close_after
-        return (
-            min(sound.terminal.closed_to, head.oldest) >= end
-            and (head.end >= end or is_quiet)
-            and not stale.noted_for(self._db, sound.terminal.number, stage)
-        )

@@ -1,6 +1,7 @@
 """Alerts about a period: its limit while it is open, and its verdict and coverage once it is over."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 
 from leqd.acoustics.levels import energy_of, level_of
@@ -9,12 +10,10 @@ from leqd.acoustics.verdict import EXCEEDED, verdict_on
 from leqd.alerts.payload import Finding, duration, figure, uncalibrated
 from leqd.alerts.sound import Sound
 from leqd.alerts.state import HORIZON, AlertState
-from leqd.integration.calendar import HOUR, Period, Range
+from leqd.integration.calendar import HOUR, Period
 from leqd.integration.records import Record, rounded
 from leqd.integration.site import Site, Terminal
 from leqd.integration.spans import Blend, amounts_of
-from leqd.store import records
-from leqd.store.database import Database
 
 _FOR_GOOD = 2 * HORIZON / 1000  # a cool-down that no late sample of the period outlasts
 _ENERGY_ROUNDING = 1e-9  # a record has ten digits of it
@@ -94,12 +93,12 @@ class PeriodStatus:
 
 
 class Outcome:
-    """A period that is over, as its record has it. A period without sound has no record."""
+    """A period that is over, as its record has it. That of a period without sound is empty."""
 
-    def __init__(self, db: Database, state: AlertState, terminal: Terminal, period: Period) -> None:
+    def __init__(self, state: AlertState, terminal: Terminal, period: Period, record: Record) -> None:
         self._state, self._terminal, self._period = state, terminal, period
         self._site, start = terminal.site_of(period.range.start), period.range.start
-        self._record = next(records.stamped_in(db, terminal.number, "period", Range(start, start + 1)), {})
+        self._record = record
         self._measured, self._limit = round(1000 * self._record.get("seconds", 0)), self._site.limit_of(period.name)
         self._is_valid = self._site.is_valid(self._measured, period.range.length)
         self._lost = state.alert(terminal, "limit-lost", str(start))
@@ -124,10 +123,12 @@ class Outcome:
         elif alert.firing and self._record["level"] <= self._limit - hysteresis:
             alert.resolve(self._finding, cooldown=0)
 
-    def judge_coverage(self) -> None:
-        alert, title = self._state.alert(self._terminal, "low-coverage"), _title(self._period)
-        if self._is_valid and not alert.firing:
+    def judge_coverage(self, was_heard_before: Callable[[], bool]) -> None:
+        """Not of a terminal's first period, which it may have joined late."""
+        alert = self._state.alert(self._terminal, "low-coverage")
+        if (self._is_valid and not alert.firing) or not was_heard_before():
             return
+        title = _title(self._period)
         fields = self._fields | {"limit": None, "verdict": None}
         if self._is_valid:
             alert.resolve(Finding(f"{title} counts, with a coverage of {self._coverage}.", fields), cooldown=0)

@@ -15,10 +15,14 @@ _FEWEST_SECONDS = 7 * 86_400  # less than a week says little of a month or year
 
 def judge_long_term(db: Database, state: AlertState, terminal: Terminal, settings: Alerts) -> None:
     for span in settings.long_term if terminal.site.limits else ():
-        found = records.last(db, terminal.number, span, tables=False)
-        if found is None or found.record["seconds"] < _FEWEST_SECONDS:
+        found, alert = (
+            records.last(db, terminal.number, span, tables=False),
+            state.alert(terminal, "long-term-verdict", span),
+        )
+        if found is None or not (alert.firing or 'fail"' in found.body):  # most need no decoding
             continue
-        record, alert = found.record, state.alert(terminal, "long-term-verdict", span)
+        if (record := found.record)["seconds"] < _FEWEST_SECONDS:
+            continue
         judged = [name for name in indicators_in(record) if record[f"{name}_verdict"]]
         if not judged:
             continue

@@ -37,6 +37,7 @@ class AlertState:
         for terminal, start in alerts.unjudged(db):
             self.unjudged[terminal].add(start)
         self._writes: list[Callable[[Database], object]] = []
+        self._is_judged: dict[tuple[int, int], bool] = {}  # what is to be written of those periods
         self._news: list[Payload] = []
         self._tidied, self._clock_read = -float("inf"), 0
 
@@ -74,11 +75,11 @@ class AlertState:
     def hear(self, terminal: int, start: int) -> None:
         if start not in self.unjudged[terminal]:
             self.unjudged[terminal].add(start)
-            self._writes.append(partial(alerts.put_heard, terminal=terminal, start=start, judged=False))
+            self._is_judged[terminal, start] = False
 
     def judged(self, terminal: int, start: int) -> None:
         self.unjudged[terminal].discard(start)
-        self._writes.append(partial(alerts.put_heard, terminal=terminal, start=start, judged=True))
+        self._is_judged[terminal, start] = True
 
     def follow_configuration(self, applies: Callable[[Key, Payload], bool]) -> None:
         for key, state in list(self._states.items()):
@@ -93,15 +94,16 @@ class AlertState:
         if live.clock.monotonic() - self._tidied > HOUR / 1000 or now < self._clock_read - HORIZON:
             self._tidy()
         self._clock_read = now
-        if not self._writes:
+        if not (self._writes or self._is_judged):
             return
         too_old, most = now - LONGEST_WAIT, MOST_NOTIFICATIONS * (1 + len(live.fleet.members) // 1000)
         with self._db.transaction():
+            alerts.put_heard(self._db, self._is_judged)
             for write in self._writes:
                 write(self._db)
             hooks = [hook.label for hook in live.config.alerts.hooks]
             dropped = {hook: alerts.give_up(self._db, hook, too_old, most) for hook in hooks}
-        news, self._writes, self._news = self._news, [], []
+        news, self._writes, self._news, self._is_judged = self._news, [], [], {}
         for payload in news:
             level = logging.WARNING if payload["state"] == "firing" else logging.INFO
             log.log(level, "%s %s: %s", payload["kind"], payload["state"], payload["message"])

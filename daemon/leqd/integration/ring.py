@@ -7,7 +7,7 @@ in which the first sample for an instant is still the first.
 
 import mmap
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple, get_type_hints
 
 import numpy as np
@@ -133,20 +133,25 @@ class Rings:
             self._carriers[terminal] += packed[row * size : (row + 1) * size]
         np.add.at(self.heads["carriers"], numbers, 1)
 
-    def mark_stored(self, terminal: int, counted: int) -> None:
-        """Call once `waiting` is committed, with the number of its samples that the store did not have."""
-        head = self.heads[terminal]
-        late = sum(int(np.count_nonzero(part["flags"] < CONTINUED)) for part in self._late.pop(terminal, ()))
-        in_order = int(head["written"] - head["stored"]) + sum(map(len, self._pushed_out.pop(terminal, ())))
-        new = min(max(counted - in_order, 0), late)
-        if new:
-            head["advanced"] = head["arrived"]
-        head["accepted"] += new
-        head["repeats"] += late - new
-        head["stored"], head["exposure"], head["measured"], head["overflow"] = head["written"], 0.0, 0, 0
-        head["oldest"] = head["journal_entry"] = NEVER
-        head["carriers"] = 0
-        self._carriers.pop(terminal, None)
+    def mark_stored(self, counted: Mapping[int, int]) -> None:
+        """Call once `waiting` is committed, with each terminal's number of samples that the store did not have."""
+        for terminal in self._late.keys() & counted.keys():
+            head = self.heads[terminal]
+            late = sum(int(np.count_nonzero(part["flags"] < CONTINUED)) for part in self._late.pop(terminal))
+            in_order = int(head["written"] - head["stored"]) + sum(map(len, self._pushed_out.get(terminal, ())))
+            new = min(max(counted[terminal] - in_order, 0), late)
+            if new:
+                head["advanced"] = head["arrived"]
+            head["accepted"] += new
+            head["repeats"] += late - new
+        heads, terminals = self.heads, np.fromiter(counted, np.intp)
+        heads["stored"][terminals] = heads["written"][terminals]
+        for field in ("exposure", "measured", "overflow", "carriers"):
+            heads[field][terminals] = 0
+        heads["oldest"][terminals] = heads["journal_entry"][terminals] = NEVER
+        for terminal in counted:
+            self._pushed_out.pop(terminal, None)
+            self._carriers.pop(terminal, None)
 
     def sliding(self, window: int) -> tuple[NDArray[np.float64], NDArray[np.int64], NDArray[np.int64]]:
         """For every terminal, the exposure, measured time and highest level of its last `window` milliseconds."""

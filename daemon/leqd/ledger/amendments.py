@@ -71,8 +71,8 @@ def weather_at(db: Database, terminal: Terminal, within: Range) -> dict[int, Wea
 
 def kept_quarters(db: Database, terminal: Terminal, within: Range, unstored: Block = NOTHING) -> list[Quarter]:
     """In order of time, and within a quarter-hour from the coarsest resolution to the finest."""
-    summaries, others = _as_stored(db, [terminal], within)
-    quarters = [Quarter(start, summary, 0, summary.resolution) for _, start, summary in summaries]
+    (_, starts, summaries), others = _as_stored(db, [terminal], within)
+    quarters = [Quarter(at, kept, 0, kept.resolution) for at, kept in zip(starts.tolist(), summaries, strict=True)]
     if not (others or len(unstored.samples)):
         return quarters
     amended = Amended(db, terminal, within)
@@ -85,17 +85,18 @@ def kept_quarters(db: Database, terminal: Terminal, within: Range, unstored: Blo
 
 def kept_table(db: Database, cohort: Cohort, within: Range) -> Quarters:
     """What `kept_quarters` gives for each terminal."""
-    owners = {terminal.number: owner for owner, terminal in enumerate(cohort.terminals)}
-    summaries, others = _as_stored(db, cohort.terminals, within)
-    rows = [(owners[number], start, summary, 0, summary.resolution) for number, start, summary in summaries]
-    for owner in sorted(map(owners.__getitem__, others)):
-        rows += [(owner, *quarter) for quarter in kept_quarters(db, cohort.terminals[owner], within)]
-    return Quarters(cohort, rows)
+    (numbers, starts, summaries), others = _as_stored(db, cohort.terminals, within)
+    by_number = cohort.numbers.argsort()
+    owners = by_number[cohort.numbers.searchsorted(numbers, sorter=by_number)]
+    amended = {
+        owner: kept_quarters(db, terminal, within)
+        for owner, terminal in enumerate(cohort.terminals)
+        if terminal.number in others
+    }
+    return Quarters(cohort, amended, (owners, starts, summaries))
 
 
-def _as_stored(
-    db: Database, terminals: Sequence[Terminal], within: Range
-) -> tuple[list[tuple[int, int, Summary]], set[int]]:
+def _as_stored(db: Database, terminals: Sequence[Terminal], within: Range) -> tuple[sound.Summaries, set[int]]:
     """The summaries of the terminals whose sound counts just as it is stored, and the numbers of the others."""
     numbers = [terminal.number for terminal in terminals]
     amended = amendments.having_any(db, numbers, within) | {

@@ -11,6 +11,7 @@ import numpy as np
 from leqd.config.schema import Input
 from leqd.integration.calendar import DAY, QUARTER, Range, floor_quarter
 from leqd.integration.ring import NEVER, Rings
+from leqd.integration.site import Terminal
 from leqd.ledger.clock import Clock, for_seconds
 from leqd.ledger.ingest import by_provenance, close_spans, enter_live, put_by
 from leqd.ledger.retention import is_behind
@@ -22,6 +23,10 @@ from leqd.store.imports import FOR_GOOD
 MOST_OVERFLOW = 1_000_000  # samples that may wait beside the rings before no more are taken
 _MOST_CARRIERS = 600  # of one terminal's samples with extras, which take more memory while they wait
 QUIET = 5.0  # seconds without a delivery that show a terminal not to be in the middle of a backlog
+_AT_ONCE = 100  # terminals
+
+# From a terminal and the time that it has reached, to the terminal, the time to close to and its count of new samples.
+_Store = Callable[[Terminal, int], tuple[Terminal, int, int]]
 
 
 class Buffer:
@@ -92,50 +97,51 @@ class Buffer:
                 return done
         return len(due)
 
-    def _commit(
-        self, due: list[tuple[int, int]], enough: Callable[[], bool], store: Callable[[int, int], tuple[int, int]]
-    ) -> int:
-        db, done = self._db, []
+    def _commit(self, due: list[tuple[int, int]], enough: Callable[[], bool], store: _Store) -> int:
+        db, rings, closed_to = self._db, self.rings, dict[int, int]()
+        counted: dict[int, int] = {}
         with db.transaction():
-            for number, reached in due:
-                done.append((number, reached, *store(number, reached)))
-                if enough():
-                    break
-            needed = self.rings.heads["journal_entry"].copy()
-            needed[[each[0] for each in done]] = NEVER
-            journal.drop_before(db, min(int(needed.min()), self.rings.last_entry + 1))
-        for number, reached, closed_to, counted in done:
-            self.rings.mark_stored(number, counted)
-            if self.rings.heads[number]["end"] > self._latest():
-                self._empty(number)
-            head = self.rings.heads[number]
-            head["reached"], head["closed_to"] = reached, closed_to
-        return len(done)
+            while len(counted) < len(due) and not (counted and enough()):
+                reached, closing = dict(due[len(counted) : len(counted) + _AT_ONCE]), []
+                found = terminals.each_numbered(db, reached)
+                for number, instant in reached.items():
+                    terminal, until, counted[number] = store(found[number], instant)
+                    closing.append((terminal, until))
+                    if enough():
+                        break
+                closed_to |= close_spans(db, closing, live=True)
+            numbers, instants = np.array(due[: len(counted)], np.int64).reshape(-1, 2).T
+            needed = rings.heads["journal_entry"].copy()
+            needed[numbers] = NEVER
+            journal.drop_before(db, min(int(needed.min()), rings.last_entry + 1))
+        rings.mark_stored(counted)
+        for number in numbers[rings.heads["end"][numbers] > self._latest()].tolist():
+            self._empty(number)
+        rings.heads["reached"][numbers], rings.heads["closed_to"][numbers] = instants, list(closed_to.values())
+        return len(counted)
 
-    def _store(self, number: int, reached: int) -> tuple[int, int]:
-        db, now = self._db, self._clock.milliseconds()
-        terminal, counted = terminals.numbered(db, number), 0
+    def _store(self, terminal: Terminal, reached: int) -> tuple[Terminal, int, int]:
+        db, now, counted = self._db, self._clock.milliseconds(), 0
         if (closed_to := terminal.closed_to) > self._latest() and closed_to > self._trusted_end():
             # The records of a time that has not come yet are withdrawn.
-            terminal = terminal._replace(closed_to=floor_quarter(now))
-            terminals.set_closed_to(db, number, terminal.closed_to)
-            stale.mark(db, number, stale.Stage.SPANS, Range(terminal.closed_to, closed_to), live=False)
-        if len((block := self.rings.waiting(number)).samples):
+            terminal = self._reopened(terminal, now)
+            stale.mark(db, terminal.number, stale.Stage.SPANS, Range(terminal.closed_to, closed_to), live=False)
+        if len((block := self.rings.waiting(terminal.number)).samples):
             counted = enter_live(db, terminal, block, now)
-            if (
-                terminal.closed_to > self._latest() >= block.samples["start"].max()
-            ):  # by a clock that has since gone back
-                terminal = terminal._replace(closed_to=floor_quarter(now))
-                terminals.set_closed_to(db, number, terminal.closed_to)
-        return close_spans(db, terminal, reached, live=True), counted
+            if terminal.closed_to > self._latest() >= block.samples["start"].max():  # the clock has since gone back
+                terminal = self._reopened(terminal, now)
+        return terminal, reached, counted
 
-    def _put_by(self, number: int, reached: int) -> tuple[int, int]:
-        """Samples whose place in the store is damaged wait elsewhere, until it is salvaged."""
-        terminal = terminals.numbered(self._db, number)
-        for provenance, block in by_provenance(terminal, self.rings.waiting(number)):
+    def _reopened(self, terminal: Terminal, now: int) -> Terminal:
+        terminals.set_closed_to(self._db, {terminal.number: floor_quarter(now)})
+        return terminal._replace(closed_to=floor_quarter(now))
+
+    def _put_by(self, terminal: Terminal, reached: int) -> tuple[Terminal, int, int]:
+        """Samples whose place in the store is damaged wait elsewhere, until it is salvaged. Nothing is closed."""
+        for provenance, block in by_provenance(terminal, self.rings.waiting(terminal.number)):
             put_by(self._db, terminal, provenance, block, FOR_GOOD)
-        stale.set_aside(self._db, number, stale.Stage.SPANS, Range(terminal.closed_to, reached))
-        return terminal.closed_to, 0
+        stale.set_aside(self._db, terminal.number, stale.Stage.SPANS, Range(terminal.closed_to, reached))
+        return terminal, 0, 0
 
     def _trusted_end(self) -> int:
         """A time after this came from a clock that ran ahead, unless it is the present clock that is wrong."""

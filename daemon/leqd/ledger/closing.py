@@ -6,7 +6,7 @@ from leqd.integration.calendar import DAY, Period, Range
 from leqd.integration.closing import periods
 from leqd.integration.closing.cohort import Cohort
 from leqd.integration.closing.quarters import Quarters
-from leqd.integration.closing.totals import LongTerm
+from leqd.integration.closing.totals import SoFar
 from leqd.integration.events import records as events
 from leqd.integration.records import Row, Span
 from leqd.integration.site import Terminal
@@ -107,7 +107,7 @@ def _add_events(
                 closed[index] = number, events.with_events(each, terminal, timeline, uncalibrated, windows)
 
 
-def add_up(terminal: Terminal, tallies: Tallies, closed: ClosedPeriod) -> tuple[Tallies, dict[Span, LongTerm]]:
+def add_up(terminal: Terminal, tallies: Tallies, closed: ClosedPeriod) -> tuple[Tallies, dict[Span, SoFar]]:
     """Add a period to its month and year, and return those as of its end."""
     calendar = terminal.calendar
     day = calendar.period_at(closed.start).date
@@ -118,4 +118,4 @@ def add_up(terminal: Terminal, tallies: Tallies, closed: ClosedPeriod) -> tuple[
         (tallies.month if tallies.month.as_of > month.start else Tally()).plus(closed, terminal),
         (tallies.year if tallies.year.as_of > year.start else Tally()).plus(closed, terminal),
     )
-    return tallies, {"month": LongTerm(terminal, month, tallies.month), "year": LongTerm(terminal, year, tallies.year)}
+    return tallies, {"month": SoFar(terminal, month, tallies.month), "year": SoFar(terminal, year, tallies.year)}

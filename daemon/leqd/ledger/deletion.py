@@ -29,6 +29,7 @@ def measured_in(db: Database, terminal: Terminal, extent: Range) -> Measured | N
 
 def forget(db: Database, terminal: Terminal, extent: Range, reason: str, now: int) -> None:
     """Whole quarter-hours, a month to a transaction. The log comes first, so that none of it goes unrecorded."""
+    db.overwrite_deleted()
     readable = terminal.calendar.readable
     with db.transaction():
         text = f"All from {readable(extent.start)} to {readable(extent.end)} is deleted: {reason}"
@@ -63,6 +64,7 @@ def rename(db: Database, terminal: Terminal, name: str, now: int) -> None:
 
 
 def remove(db: Database, terminal: Terminal) -> None:
+    db.overwrite_deleted()
     with db.transaction():
         records.withdraw_all(db, terminal.number)
         terminals.remove(db, terminal)

@@ -29,14 +29,14 @@ def thousandths(decibels: float) -> int:
     return round(decibels * PER_DECIBEL)
 
 
-def by_provenance(terminal: Terminal, block: Block, import_number: int = 0) -> Iterator[tuple[Provenance, Block]]:
-    """Samples that were calibrated by the terminal's settings, by the offset that they got."""
+def by_provenance(terminal: Terminal, block: Block) -> Iterator[tuple[Provenance, Block]]:
+    """Live samples that were calibrated by the terminal's settings, by the offset that they got."""
     edges = terminal.calibration_changes
     which = np.searchsorted(edges, block.samples["start"], "right") if edges else None
     for index, since in enumerate((0, *edges)):
         site, found = terminal.site_at(since), block if which is None else block.rows(which == index)
         if len(found.samples):
-            yield Provenance(import_number, thousandths(site.offset), thousandths(site.calibration)), found
+            yield Provenance(0, thousandths(site.offset), thousandths(site.calibration)), found
 
 
 def enter_live(db: Database, terminal: Terminal, block: Block, now: int) -> int:
@@ -158,15 +158,19 @@ def _observed(spells: list[Spell]) -> float:
     return sum(spell.weather.observed for spell in spells)
 
 
-def close_spans(db: Database, terminal: Terminal, until: int, *, live: bool) -> int:
-    """Close every span that ends by `until`, and return how far they now are. Later samples revise them."""
-    until = floor_quarter(until)
-    since = terminal.closed_to or sound.next_quarter(db, terminal.number, 0)
-    if since is None or until <= since:
-        return terminal.closed_to
-    terminals.set_closed_to(db, terminal.number, until)
-    stale.mark(db, terminal.number, Stage.SPANS, Range(since, until), live=live)
-    return until
+def close_spans(db: Database, reached: Iterable[tuple[Terminal, int]], *, live: bool) -> dict[int, int]:
+    """Close each terminal's spans that end by a time, and return how far they now are. Later samples revise them."""
+    closed_to, closing = {}, {}
+    for terminal, instant in reached:
+        number, until = terminal.number, floor_quarter(instant)
+        since = terminal.closed_to or (sound.next_quarter(db, number, 0) if until else None)
+        if since is None or until <= since:
+            closed_to[number] = terminal.closed_to
+        else:
+            closed_to[number], closing[number] = until, Range(since, until)
+    terminals.set_closed_to(db, {number: closed_to[number] for number in closing})
+    stale.mark_all(db, Stage.SPANS, closing, live=live)
+    return closed_to
 
 
 def mark_changed(db: Database, terminal: Terminal, changed: Range, *, live: bool) -> None:

@@ -6,7 +6,7 @@ from itertools import chain
 from typing import NamedTuple
 
 from leqd.integration.calendar import ALL_TIME, Range
-from leqd.integration.closing.totals import LongTerm, longterm_rows
+from leqd.integration.closing.totals import SoFar, longterm_rows
 from leqd.integration.records import Record, Row, Span
 from leqd.integration.site import Terminal
 from leqd.integration.tally import Tallies
@@ -48,7 +48,7 @@ def moves(db: Database, old: Terminal, new: Terminal) -> list[Move]:
 
 
 def _recomputed(db: Database, terminal: Terminal) -> Iterator[Row]:
-    tallies, latest = Tallies(), dict[tuple[Span, int], LongTerm]()
+    tallies, latest = Tallies(), dict[tuple[Span, int], SoFar]()
     since = max(terminal.expired_to, ALL_TIME.start)
     while since < terminal.closed_to:
         reached = reach(db, [terminal], Range(since, terminal.closed_to))

@@ -6,7 +6,7 @@ from datetime import date, datetime, time
 
 from leqd.acoustics.levels import energy_of
 from leqd.integration.calendar import ALL_TIME, HOUR, ONE_DAY, QUARTER, Calendar, Range, instant_from
-from leqd.integration.closing.totals import LongTerm, longterm_rows
+from leqd.integration.closing.totals import SoFar, longterm_rows
 from leqd.integration.events.records import longterm_fields
 from leqd.integration.extras import EXTRAS_PER_DECIBEL, MISSING, Block
 from leqd.integration.outlook import outlook_fields
@@ -91,7 +91,7 @@ def _all(db: Database, terminal: Terminal, asked: Range) -> Record | None:
         measured.end if asked.end == ALL_TIME.end else asked.end,
     )
     tally.as_of = min(extent.end, measured.end)
-    state = [LongTerm(terminal, extent, tally)]
+    state = [SoFar(terminal, extent, tally)]
     further = {
         **extra_fields(b"".join(extras), extent, tally.exposure, tally.measured),
         **dict(*longterm_fields(state)),

@@ -12,7 +12,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from itertools import groupby
 
 from leqd.integration.calendar import HOUR, QUARTER, Calendar, Range, floor_quarter
-from leqd.integration.closing.totals import Day, LongTerm, day_rows, longterm_rows
+from leqd.integration.closing.totals import Day, SoFar, day_rows, longterm_rows
 from leqd.integration.events import records as events
 from leqd.integration.records import Span
 from leqd.integration.site import Terminal
@@ -151,7 +151,7 @@ def _replace_longterm(
     last = periods.last_tallies(db, {terminal.number: Range(year.start, unchanged.end) for terminal in cohort})
     since = {number: max(tallies.year.as_of, unchanged.start) for number, tallies in last.items()}
     following = periods.following(db, {number: Range(at, year.end) for number, at in since.items()}, _PERIODS_A_STEP)
-    states: dict[Span, list[LongTerm]] = {"month": [], "year": []}
+    states: dict[Span, list[SoFar]] = {"month": [], "year": []}
     added, reached = [], {}
     for terminal in cohort:
         tallies, own = last[terminal.number], following[terminal.number]

@@ -49,8 +49,7 @@ def catch_up(db: Database, config: Config) -> None:
 
 def close_until(db: Database, numbers: Iterable[int], until: int) -> None:
     with db.transaction():
-        for number in numbers:
-            close_spans(db, terminals.numbered(db, number), until, live=False)
+        close_spans(db, [(each, until) for each in terminals.each_numbered(db, numbers).values()], live=False)
 
 
 def finish_imports(db: Database, *, shared: bool = False, tick: Callable[[], object] = lambda: None) -> None:

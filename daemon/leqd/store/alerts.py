@@ -1,6 +1,6 @@
 """Alerts: their state, their history, and what each hook has yet to be told."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import msgspec
@@ -83,8 +83,9 @@ def unjudged(db: Database) -> list[tuple[int, int]]:
     return db.execute("SELECT terminal, start FROM heard_periods WHERE NOT judged").fetchall()
 
 
-def put_heard(db: Database, terminal: int, start: int, *, judged: bool) -> None:
-    db.execute("INSERT OR REPLACE INTO heard_periods VALUES (?, ?, ?)", (terminal, start, judged))
+def put_heard(db: Database, is_judged: Mapping[tuple[int, int], bool]) -> None:
+    """By terminal number and the start of the period."""
+    db.for_each("INSERT OR REPLACE INTO heard_periods {}", [(*key, judged) for key, judged in is_judged.items()])
 
 
 def was_heard_before(db: Database, terminal: int, instant: int) -> bool:

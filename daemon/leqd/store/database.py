@@ -95,6 +95,7 @@ class Database(sqlite3.Connection):
             )
         self.execute("PRAGMA journal_mode = WAL")
         self.execute("PRAGMA synchronous = FULL")  # a commit is acknowledged, so it must outlive a power cut
+        self.execute("PRAGMA secure_delete = FAST")  # some builds would write zeros over each page of the journal
         self.execute("PRAGMA journal_size_limit = 16777216")
         if version < len(MIGRATIONS) and upgrade:
             if version and path and (holder := running_daemon(Path(path).parent)) and holder.pid != os.getpid():
@@ -159,6 +160,10 @@ class Database(sqlite3.Connection):
             yield
         finally:
             self.rollback()
+
+    def overwrite_deleted(self) -> None:
+        """From now on, this connection leaves nothing of what it deletes in the file's free pages."""
+        self.execute("PRAGMA secure_delete = ON")
 
     def get(self, key: str) -> Any:
         return self.value("SELECT value FROM meta WHERE key = ?", key)

@@ -22,6 +22,7 @@ class Revision(Struct, frozen=True, gc=False):
     at: int
     body: str  # JSON
     withdrawn: bool = False  # then the record is the one that is gone
+    terminal: int = 0  # known only from `of_kinds`
 
     @property
     def record(self) -> Record:
@@ -48,7 +49,7 @@ def after(db: Database, revision: int, limit: int) -> list[Revision]:
 def of_kinds(db: Database, kinds: Sequence[str], revision: int, last: int, limit: int) -> list[Revision]:
     """The records of some kinds that follow a revision, up to the last."""
     query = """
-        SELECT revision, kind, at, body FROM records
+        SELECT revision, kind, at, body, 0, terminal FROM records
         WHERE revision > ? AND revision <= ? AND kind IN (SELECT value FROM json_each(?)) ORDER BY revision LIMIT ?
     """
     return list(starmap(Revision, db.execute(query, (revision, last, json.dumps(kinds), limit))))

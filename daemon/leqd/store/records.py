@@ -45,6 +45,14 @@ def replace(db: Database, kind: str, stamped: Mapping[int, Range], rows: Sequenc
     return chain(gone, map(_key, rows))
 
 
+def stamped_at(db: Database, kind: str, keys: Iterable[tuple[int, int]]) -> dict[tuple[int, int], Record]:
+    """By terminal and stamp."""
+    query = """
+        SELECT terminal, at, body FROM ({}) CROSS JOIN records ON terminal = column1 AND at = column2 AND kind = column3
+    """
+    return {(terminal, at): decode(body) for terminal, at, body in db.for_each(query, [(*key, kind) for key in keys])}
+
+
 def stamped_in(db: Database, terminal: int, kind: str, extent: Range) -> Iterator[Record]:
     return (decode(body) for _, body in undecoded(db, terminal, kind, extent))
 
@@ -84,13 +92,15 @@ def last(db: Database, terminal: int, kind: str, until: int = 2**62, *, tables: 
     """The last one that is stamped at or before `until`."""
     query = "SELECT at, start, body FROM records WHERE terminal = ? AND kind = ? AND at <= ? ORDER BY at DESC LIMIT 1"
     row = db.execute(query, (terminal, kind, until)).fetchone()
-    return Row(terminal, kind, row[0], row[1], row[2] if tables else without_tables(row[2])) if row else None
+    return Row(terminal, kind, row[0], row[1], row[2] if tables else split_at_tables(row[2])[0]) if row else None
 
 
-def without_tables(body: str) -> str:
-    """A month or year without its windows and budget, which stand together and are most of its text."""
-    before, found, rest = body.partition(',"windows":[')
-    return before + rest.partition('],"budget":[')[2].partition("]")[2] if found else body
+def split_at_tables(body: str) -> tuple[str, str, str]:
+    """A month or year without its windows and budget, and the rows of those. They are most of its text."""
+    before, _, rest = body.partition(',"windows":[')
+    windows, _, rest = rest.partition('],"budget":[')
+    budget, _, after = rest.partition("]")
+    return before + after, windows, budget
 
 
 def kinds(db: Database, terminal: int) -> list[str]:

@@ -1,9 +1,13 @@
 """What was measured: the parts of each quarter-hour, and the raw samples for as long as they are kept."""
 
 from collections.abc import Iterable, Iterator
-from itertools import pairwise
+from itertools import compress
+from operator import itemgetter
+from typing import NamedTuple
 
 import msgspec
+import numpy as np
+from numpy.typing import NDArray
 
 from leqd.integration.calendar import QUARTER, Range
 from leqd.integration.extras import Block
@@ -17,6 +21,12 @@ _decode = msgspec.msgpack.Decoder(Summary).decode
 _encode = msgspec.msgpack.Encoder().encode
 
 
+class Summaries(NamedTuple):
+    terminal: NDArray[np.int64]
+    start: NDArray[np.int64]
+    summary: list[Summary]
+
+
 def parts(db: Database, terminal: int, within: Range) -> list[Part]:
     """In order of time."""
     query = """
@@ -27,8 +37,8 @@ def parts(db: Database, terminal: int, within: Range) -> list[Part]:
     return [Part(start, Provenance(a, b, c), taken, _decode(summary)) for start, a, b, c, taken, summary in rows]
 
 
-def summaries(db: Database, terminals: Iterable[int], within: Range) -> tuple[list[tuple[int, int, Summary]], set[int]]:
-    """The terminal, start and summary of each part in order, which is all that most readers need.
+def summaries(db: Database, terminals: Iterable[int], within: Range) -> tuple[Summaries, set[int]]:
+    """Of each part in order, which is all that most readers need.
 
     The terminals that have a dated offset, or several parts in a quarter-hour, are left out and named instead.
     """
@@ -37,8 +47,14 @@ def summaries(db: Database, terminals: Iterable[int], within: Range) -> tuple[li
         ON terminal = column1 AND start >= column2 AND start < column3
     """
     rows = sorted(db.for_each(query, [(terminal, *within) for terminal in terminals]))
-    others = {row[0] for row in rows if not row[2]} | {a[0] for a, b in pairwise(rows) if a[1] == b[1] and a[0] == b[0]}
-    return [(terminal, start, _decode(summary)) for terminal, start, summary in rows if terminal not in others], others
+    numbers, starts = (np.fromiter(map(itemgetter(column), rows), np.int64, len(rows)) for column in (0, 1))
+    packed = list(map(itemgetter(2), rows))
+    is_odd = ~np.fromiter(map(bool, packed), bool, len(rows))
+    is_odd[1:] |= (starts[1:] == starts[:-1]) & (numbers[1:] == numbers[:-1])
+    if others := set(numbers[is_odd].tolist()):
+        plain = ~np.isin(numbers, list(others))
+        numbers, starts, packed = numbers[plain], starts[plain], list(compress(packed, plain))
+    return Summaries(numbers, starts, list(map(_decode, packed))), others
 
 
 def taken(db: Database, terminal: int, quarter: int) -> bytes:
@@ -48,7 +64,7 @@ def taken(db: Database, terminal: int, quarter: int) -> bytes:
 
 def put_parts(db: Database, terminal: int, found: Iterable[Part]) -> None:
     rows = [(terminal, p.start, *p.provenance, p.summary.resolution, p.taken, _encode(p.summary)) for p in found]
-    db.executemany("INSERT OR REPLACE INTO quarters VALUES (?, ?, ?, ?, ?, ?, ?, ?)", rows)
+    db.for_each("INSERT OR REPLACE INTO quarters {}", rows)
 
 
 def starts(db: Database, terminal: int, within: Range) -> set[int]:
@@ -60,6 +76,13 @@ def starts(db: Database, terminal: int, within: Range) -> set[int]:
 def next_quarter(db: Database, terminal: int, since: int) -> int | None:
     start: int | None = db.value("SELECT min(start) FROM quarters WHERE terminal = ? AND start >= ?", terminal, since)
     return start
+
+
+def having_sound(db: Database, terminals: Iterable[int], since: int) -> set[int]:
+    query = (
+        "SELECT column1 FROM ({}) WHERE EXISTS (SELECT 1 FROM quarters WHERE terminal = column1 AND start >= column2)"
+    )
+    return {terminal for (terminal,) in db.for_each(query, [(terminal, since) for terminal in terminals])}
 
 
 def extent(db: Database, terminal: int) -> Range | None:

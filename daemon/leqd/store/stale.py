@@ -73,7 +73,7 @@ def finish(db: Database, *numbers: int) -> None:
 
 def noted_for(db: Database, terminal: int, last: Stage) -> bool:
     """Whether a terminal has work, up to a stage."""
-    return any(stage <= last for stage in noted(db, [terminal])[terminal].values())
+    return bool(db.value("SELECT 1 FROM stale WHERE terminal = ? AND stage <= ? AND live >= 0", terminal, int(last)))
 
 
 def noted(db: Database, terminals: Iterable[int]) -> dict[int, dict[int, int]]:

@@ -1,6 +1,6 @@
 """The terminals that the store knows, with the settings that their records are computed with."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -83,8 +83,8 @@ def set_membership(db: Database, number: int, membership: Membership) -> None:
     db.execute(query, (*membership, number))
 
 
-def set_closed_to(db: Database, number: int, instant: int) -> None:
-    db.execute("UPDATE terminals SET closed_to = ? WHERE number = ?", (instant, number))
+def set_closed_to(db: Database, instants: Mapping[int, int]) -> None:
+    db.executemany("UPDATE terminals SET closed_to = ?2 WHERE number = ?1", instants.items())
 
 
 def set_expired_to(db: Database, number: int, instant: int) -> None:

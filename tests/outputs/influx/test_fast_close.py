@@ -4,11 +4,13 @@ from contextlib import closing
 
 from leqd.config.schema import Influx
 from leqd.integration.calendar import Range
-from leqd.outputs.influx.lines import headline_lines, line
-from leqd.outputs.influx.points import headlines
+from leqd.outputs.influx.lines import headline_lines, line, table_lines
+from leqd.outputs.influx.points import LONG_TERM, Point, headlines, points_of
 from leqd.outputs.influx.sender import Sender
 from leqd.state.health import Health
 from leqd.store import outbox, stale
+
+NO_CELLS = dict.fromkeys(("n", "independent", "p", "level"))
 
 
 def test_a_line_made_from_the_text_is_that_of_the_decoded_record(db):
@@ -16,7 +18,20 @@ def test_a_line_made_from_the_text_is_that_of_the_decoded_record(db):
     assert {"15min", "hour", "running", "period", "day", "month", "year"} <= {each.kind for each in revisions}
     for each in revisions:
         expected = [line(point, "here") for point in headlines(each.kind, each.at, each.record)]
-        assert headline_lines(each.kind, each.at, each.body, "here") == expected
+        assert headline_lines(each.kind, [each], "here") == expected
+
+
+def test_so_are_the_lines_of_its_tables_and_a_row_that_it_lacks_is_unknown(db):
+    revisions = outbox.of_kinds(db, LONG_TERM, 0, 2**62, 10**6)
+    assert any("null" in each.body.partition('"budget"')[2] for each in revisions)
+    possible = {"noise_window": frozenset([("night", "M9")]), "noise_budget": frozenset()}
+    for each in revisions:
+        lacking = {"terminal": each.record["terminal"], "span": each.kind, "period": "night", "window": "M9"}
+        points = [*points_of(each.kind, each.at, each.record)[1:], Point("noise_window", lacking | NO_CELLS, each.at)]
+        expected = [line(point, "here").replace('instance="here",', "") for point in points]
+        assert sorted(row.replace(',instance="here"', "") for row in table_lines(each, possible, "here")) == sorted(
+            expected
+        )
 
 
 def test_tables_and_the_cursor_wait_for_a_close_and_then_follow(db, gateway):

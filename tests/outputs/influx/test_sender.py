@@ -1,6 +1,7 @@
 """What the sender makes of each answer. The gateway stands in only for servers that cannot be installed."""
 
 import base64
+import gzip
 import json
 import socket
 import threading
@@ -291,3 +292,14 @@ def test_what_is_no_lines_fault_keeps_every_record_and_is_soon_tried_again(gatew
 
 def test_tls_to_a_plain_port_is_explained(server):
     assert "TLS" in probe(Influx(url=server.url.replace("http", "https"), bucket="noise"))
+
+
+def test_lines_are_compressed_only_for_another_machine(influx, db, everything, monkeypatch):
+    sizes, compress = [], gzip.compress
+    monkeypatch.setattr(gzip, "compress", lambda body, level: sizes.append(len(body)) or compress(body, level))
+    Client(Influx(**influx.section)).write(["other x=1"])
+    assert not sizes
+    monkeypatch.setattr("leqd.outputs.influx.client._THIS_MACHINE", ())
+    assert drain(db, influx.section) == {}
+    assert sizes
+    assert sum(counts(influx).values()) == len(everything)

@@ -10,7 +10,7 @@ from leqd.acoustics.arrays import Floats, Stretches, energies_of
 from leqd.integration.calendar import QUARTER
 from leqd.integration.site import Site, Terminal
 
-Whole = NDArray[np.int64]
+Ints = NDArray[np.int64]
 
 
 class Cohort:
@@ -38,7 +38,7 @@ class Cohort:
         self.numbers = np.array([terminal.number for terminal in terminals])
         self.names = np.array([terminal.name for terminal in terminals], object)
 
-    def site_of(self, owner: Whole, quarter: Whole) -> Whole:
+    def site_of(self, owner: Ints, quarter: Ints) -> Ints:
         """As `Terminal.site_of`."""
         firsts = self._first[owner]
         site = firsts.copy()
@@ -51,14 +51,14 @@ class Cohort:
         """By site, with NaN for None."""
         return np.array([of(site) for site in self.sites], float)
 
-    def is_valid(self, site: Whole, measured: Whole, length: Whole | int) -> NDArray[np.bool_]:
+    def is_valid(self, site: Ints, measured: Ints, length: Ints | int) -> NDArray[np.bool_]:
         return np.asarray((measured > 0) & (measured >= self._min_coverage[site] * length))
 
-    def key_of(self, site: Whole, uncalibrated: Whole) -> Whole:
+    def key_of(self, site: Ints, uncalibrated: Ints) -> Ints:
         """As `Terminal.setup_key`."""
         return np.asarray(self._keys[site] + (uncalibrated > 0))
 
-    def setup_of(self, owner: Whole, key: Whole | int) -> Whole:
+    def setup_of(self, owner: Ints, key: Ints | int) -> Ints:
         """As `Terminal.setup`."""
         return np.asarray(2 * np.minimum(self._first[owner] + key // 2, self._last[owner]) + key % 2)
 
@@ -72,11 +72,11 @@ class Cohort:
         """By setup."""
         return self._setups[:, 3]
 
-    def gain_of(self, owner: Whole, setup: Whole) -> Floats:
+    def gain_of(self, owner: Ints, setup: Ints) -> Floats:
         """The factor that takes an energy from a setup's microphone position to its terminal's first."""
         return energies_of(self.position_corrections[setup] - self.position_corrections[2 * self._first[owner]])
 
-    def stretches(self, setup: Whole, period: Whole, time: Floats, energy: Floats) -> Stretches:
+    def stretches(self, setup: Ints, period: Ints, time: Floats, energy: Floats) -> Stretches:
         """The arguments broadcast to one shape. `period` is an index into `periods`."""
         setup, period, time, energy = np.broadcast_arrays(setup, period, time, energy)
         meter, position, placement, correction, residual_u = np.moveaxis(self._setups[setup, :5], -1, 0)

@@ -11,7 +11,7 @@ from msgspec import UNSET
 from numpy.typing import NDArray
 
 from leqd.acoustics.arrays import Floats, levels_of
-from leqd.integration.closing.cohort import Cohort, Whole
+from leqd.integration.closing.cohort import Cohort, Ints
 from leqd.integration.records import Row, Span, fields_of
 
 Columns = dict[str, Iterable[Any]]
@@ -23,13 +23,13 @@ _POWERS_OF_TEN = np.array([float(10**n) for n in range(64)])
 class Totals(NamedTuple):
     """For each span, whose it is, when it lies, and the fields of its Amounts."""
 
-    owner: Whole
-    start: Whole
-    end: Whole
+    owner: Ints
+    start: Ints
+    end: Ints
     exposure: Floats
-    measured: Whole
-    excluded: Whole
-    uncalibrated: Whole
+    measured: Ints
+    excluded: Ints
+    uncalibrated: Ints
 
 
 def basic_columns(cohort: Cohort, span: Span, totals: Totals) -> Columns:
@@ -62,7 +62,7 @@ def known(values: NDArray[Any], where: NDArray[np.bool_]) -> NDArray[np.object_]
     return np.where(where, values, np.array(None))
 
 
-def rows_of(cohort: Cohort, span: Span, totals: Totals, at: Whole, columns: Columns) -> list[Row]:
+def rows_of(cohort: Cohort, span: Span, totals: Totals, at: Ints, columns: Columns) -> list[Row]:
     """`columns` are those beyond the basics."""
     columns = basic_columns(cohort, span, totals) | columns
     records = table_of({name: columns[name] for name in _in_order(span, frozenset(columns))})

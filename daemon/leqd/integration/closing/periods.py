@@ -12,7 +12,7 @@ from leqd.acoustics.arrays import Floats, energies_of
 from leqd.acoustics.running import measured_limit
 from leqd.acoustics.windows import Window
 from leqd.integration.calendar import QUARTER, Range
-from leqd.integration.closing.cohort import Cohort, Whole
+from leqd.integration.closing.cohort import Cohort, Ints
 from leqd.integration.closing.columns import Columns, Totals, known, rounded_all, rows_of, sparse
 from leqd.integration.closing.quarters import Quarters, Spans
 from leqd.integration.extras import compacted
@@ -127,7 +127,7 @@ def closed_periods(quarters: Quarters, due: Range, windows: Windows) -> list[tup
     columns = (each.tolist() for each in (*spans.totals, by_hour, has_longer))
     found = []
     for owner, start, _, exposure, measured, excluded, uncalibrated, hourly, longer, extras in zip(
-        *columns, spans.joined("extras"), strict=True
+        *columns, spans.joined(quarters.extras), strict=True
     ):
         whole = wholes.get((owner, start), [])
         closed = ClosedPeriod(
@@ -146,7 +146,7 @@ def closed_periods(quarters: Quarters, due: Range, windows: Windows) -> list[tup
     return found
 
 
-def _inside(extents: Whole, due: Range) -> arrays.Mask:
+def _inside(extents: Ints, due: Range) -> arrays.Mask:
     return np.asarray((extents[0] >= due.start) & (extents[1] <= due.end))
 
 
@@ -155,7 +155,7 @@ def _levels(spans: Spans) -> Columns:
     lowest, highest = spans.merged(quarters.lowest, np.minimum), spans.merged(quarters.highest, np.maximum)
     levels = np.column_stack([highest, *[lowest] * 4])
     if len(varied := np.flatnonzero(lowest < highest)):
-        histograms = list(map(spans.joined("histogram").__getitem__, varied.tolist()))
+        histograms = list(map(spans.joined(quarters.histograms).__getitem__, varied.tolist()))
         levels[varied, 2:] = percentiles(histograms, lowest[varied], highest[varied], measured[varied])
     decibels = np.where(measured > 0, levels.T / PER_DECIBEL, np.nan)
     weighted = spans.merged(quarters.exposure[:, None] * quarters.cohort.instruments[quarters.setup])
@@ -164,7 +164,7 @@ def _levels(spans: Spans) -> Columns:
         "laeq_u": rounded_all(_instrument_u(weighted, exposure)),
         **{f"{flag}_seconds": spans.merged(time) / 1000 for flag, time in quarters.flagged.items()},
     }
-    if any(extras := spans.joined("extras")):
+    if any(extras := spans.joined(quarters.extras)):
         extents = map(Range, start.tolist(), end.tolist())
         columns |= sparse(list(map(extra_fields, extras, extents, exposure.tolist(), measured.tolist())))
     return columns
@@ -175,7 +175,7 @@ def _instrument_u(weighted: Floats, exposure: Floats) -> Floats:
     return np.asarray(np.linalg.norm(weighted / exposure[:, None], axis=1))
 
 
-def _u_sampling(quarters: Quarters, counts: arrays.Mask, rows: Whole) -> Floats:
+def _u_sampling(quarters: Quarters, counts: arrays.Mask, rows: Ints) -> Floats:
     """Of the valid quarter-hours of a period, up to each of these rows."""
     cohort = quarters.cohort
     is_valid = counts & (quarters.resolution == 1) & cohort.is_valid(quarters.site, quarters.measured, QUARTER)
@@ -193,7 +193,7 @@ def _u_sampling(quarters: Quarters, counts: arrays.Mask, rows: Whole) -> Floats:
     return arrays.u_sampling(n * is_own, first[latest], x[latest], total, squares, neighbours)
 
 
-def _named(cohort: Cohort, starts: Whole) -> tuple[Whole, Columns]:
+def _named(cohort: Cohort, starts: Ints) -> tuple[Ints, Columns]:
     """For periods with these starts: their indices in `cohort.periods`, and their names and dates."""
     distinct, which = np.unique(starts, return_inverse=True)
     periods = list(map(cohort.calendar.period_at, distinct.tolist()))
@@ -206,7 +206,7 @@ def _limits(cohort: Cohort) -> Floats:
     return cohort.setting(lambda site: list(map(site.limit_of, cohort.periods)))
 
 
-def _measured_limits(cohort: Cohort, first_site: Whole, period: Whole, site: Whole) -> Floats:
+def _measured_limits(cohort: Cohort, first_site: Ints, period: Ints, site: Ints) -> Floats:
     """A period keeps the limit that it started with, wherever the microphone is moved."""
 
     @cache
@@ -226,7 +226,7 @@ def _windows(spans: Spans, windows: Windows) -> list[Window]:
 
 
 def _measurements(
-    quarters: Quarters, chosen: arrays.Mask, extents: Whole, windows: Windows
+    quarters: Quarters, chosen: arrays.Mask, extents: Ints, windows: Windows
 ) -> dict[tuple[int, int], list[Measurement]]:
     """Those of the extents that are valid, by their owner and the start of their period."""
     cohort, spans = quarters.cohort, Spans(quarters, chosen & quarters.resolving(extents), extents)

@@ -1,6 +1,6 @@
 """The quarter-hours of a cohort as one table, and the spans that its rows add up to."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from itertools import pairwise
 from operator import attrgetter
@@ -11,57 +11,74 @@ from numpy.typing import NDArray
 
 from leqd.acoustics.arrays import Floats
 from leqd.integration.calendar import QUARTER, Range
-from leqd.integration.closing.cohort import Cohort, Whole
+from leqd.integration.closing.cohort import Cohort, Ints
 from leqd.integration.closing.columns import Totals
 from leqd.integration.sample import FLAT, is_flat
+from leqd.integration.spans import Quarter
 from leqd.integration.summary import Summary
 
 # Choice: the level is stuck once this many samples, over this long, are flat. Half as many do if they differ by
 # no more than a display's last digit, so that a quarter-hour of a slow sensor's samples can tell by itself.
 STUCK_SAMPLES, STUCK_TIME, _LAST_DIGIT = 10, 300_000, 100
+_NONE = np.zeros(0, np.int64)
 
 
 class Quarters:
     """A row for each Quarter. A terminal's rows stand together, in the order of `kept_quarters`."""
 
-    def __init__(self, cohort: Cohort, rows: Sequence[tuple[int, int, Summary, int, int]]) -> None:
-        """Each row is an owner and the fields of a Quarter."""
-        owner, start, kept, excluded, resolution = zip(*rows, strict=True) if rows else [()] * 5
-        self.cohort, self.kept = cohort, kept
-        self.owner, self.start, self.excluded, self.resolution = (
-            np.array(column, np.int64) for column in (owner, start, excluded, resolution)
-        )
+    def __init__(
+        self,
+        cohort: Cohort,
+        quarters: Mapping[int, Sequence[Quarter]],
+        as_stored: tuple[Ints, Ints, list[Summary]] = (_NONE, _NONE, []),
+    ) -> None:
+        """`quarters` are by owner. Those with nothing excluded are cheaper as columns: owners, starts and summaries."""
+        owners, starts, summaries = as_stored
+        self.cohort, self.kept = cohort, summaries + [quarter.kept for own in quarters.values() for quarter in own]
+        columns = np.array([owners, starts, np.zeros_like(starts), self.field("resolution")[: len(starts)]])
+        rows = [(owner, q.start, q.excluded, q.resolution) for owner, own in quarters.items() for q in own]
+        columns = np.hstack([columns, np.array(rows, np.int64).reshape(-1, 4).T])
+        self.owner, self.start, self.excluded, self.resolution = columns
         self.end = self.start + QUARTER
-        self.exposure: Floats = np.fromiter(map(attrgetter("exposure"), kept), float, len(kept))
+        self.exposure: Floats = np.fromiter(map(attrgetter("exposure"), self.kept), float, len(self.kept))
         self.measured, self.uncalibrated = self.field("measured"), self.field("uncalibrated")
         self.lowest, self.highest = self.field("lowest"), self.field("highest")
         self.site = cohort.site_of(self.owner, self.start)
         self.key = cohort.key_of(self.site, self.uncalibrated)
         self.setup = cohort.setup_of(self.owner, self.key)
 
-    def field(self, name: str) -> Whole:
+    def field(self, name: str) -> Ints:
         """A whole number of each row's Summary."""
         return np.fromiter(map(attrgetter(name), self.kept), np.int64, len(self.kept))
 
     @cached_property
-    def period(self) -> Whole:
+    def histograms(self) -> list[bytes]:
+        return [kept.histogram for kept in self.kept]
+
+    @cached_property
+    def extras(self) -> list[bytes]:
+        """Empty, unless some row has any."""
+        return extras if any(extras := [kept.extras for kept in self.kept]) else []
+
+    @cached_property
+    def period(self) -> Ints:
         """The starts and the ends of the periods in which the rows lie."""
         return self._lying_in(lambda start: self.cohort.calendar.period_at(start).range)
 
     @cached_property
-    def hour(self) -> Whole:
+    def hour(self) -> Ints:
         return self._lying_in(self.cohort.calendar.hour_at)
 
-    def resolving(self, extents: Whole) -> NDArray[np.bool_]:
+    def resolving(self, extents: Ints) -> NDArray[np.bool_]:
         """As `spans.within`."""
         return np.asarray(self.resolution * QUARTER <= extents[1] - extents[0])
 
     @cached_property
-    def flagged(self) -> dict[str, Whole]:
+    def flagged(self) -> dict[str, Ints]:
         """The milliseconds of each row."""
         return {name: self.field(name) for name in ("overload", "under_range", "estimated")} | {"stuck": self._stuck()}
 
-    def _stuck(self) -> Whole:
+    def _stuck(self) -> Ints:
         """A row is, if it is flat together with as many before it in its period as it takes to tell."""
         stuck = np.zeros_like(self.measured)
         last = np.flatnonzero((self.measured > 0) & (self.highest - self.lowest <= FLAT))
@@ -86,7 +103,7 @@ class Quarters:
             )
         return stuck
 
-    def _lying_in(self, extent_at: Callable[[int], Range]) -> Whole:
+    def _lying_in(self, extent_at: Callable[[int], Range]) -> Ints:
         extents, starts = [Range(0, 0)], np.sort(self.start)
         while (index := starts.searchsorted(extents[-1].end)) < len(starts):
             extents.append(extent_at(int(starts[index])))
@@ -97,7 +114,7 @@ class Quarters:
 class Spans:
     """The chosen rows of a table, gathered by their terminal and by the extent in which they lie."""
 
-    def __init__(self, quarters: Quarters, chosen: NDArray[np.bool_], extents: Whole) -> None:
+    def __init__(self, quarters: Quarters, chosen: NDArray[np.bool_], extents: Ints) -> None:
         self.quarters, self.rows = quarters, np.flatnonzero(chosen)
         owner, start = quarters.owner[self.rows], extents[0, self.rows]
         opens = np.ones(len(owner), bool)
@@ -111,7 +128,7 @@ class Spans:
         return len(self.first)
 
     @cached_property
-    def site(self) -> Whole:
+    def site(self) -> Ints:
         return self.quarters.cohort.site_of(self.owner, self.start)
 
     @cached_property
@@ -128,7 +145,7 @@ class Spans:
         """A column of the table, for each span."""
         return np.asarray(by.reduceat(column[self.rows], self._firsts))
 
-    def so_far(self, values: Floats) -> Floats:
+    def so_far(self, values: NDArray[Any]) -> Floats:
         """For each chosen row, the sum of their `values` up to it in its span."""
         place = np.arange(len(self.rows)) - self._firsts[self.index]
         # Each span has a line of its own, since a quiet one would drown in the sum of the loud ones before it.
@@ -136,14 +153,16 @@ class Spans:
         lines[self.index, place] = values
         return np.asarray(lines.cumsum(axis=1)[self.index, place])
 
-    def joined(self, field: str) -> list[bytes]:
+    def joined(self, column: list[bytes]) -> list[bytes]:
         """The histograms or the extras of each span's rows."""
-        parts = list(map(attrgetter(field), map(self.quarters.kept.__getitem__, self.rows.tolist())))
-        if len(parts) == len(self) or not any(parts):
-            return parts[: len(self)]
+        if not column:
+            return [b""] * len(self)
+        parts = list(map(column.__getitem__, self.rows.tolist()))
+        if len(parts) == len(self):
+            return parts
         return [b"".join(parts[first:after]) for first, after in pairwise([*self._firsts.tolist(), len(parts)])]
 
-    def by_setup(self) -> tuple[Whole, Floats, Floats]:
+    def by_setup(self) -> tuple[Ints, Floats, Floats]:
         """The keys of the setups that occur, and by span and key, the share of the time and the energy."""
         table, keys = self.quarters, np.flatnonzero(np.bincount(self.quarters.key))
         is_own = table.key[:, None] == keys

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from leqd.acoustics import arrays
 from leqd.acoustics.arrays import Budgets, Floats, Mask, Strata, Stretches, energies_of, levels_of
-from leqd.acoustics.longterm import level_term, share_term
+from leqd.acoustics.longterm import term_names
 from leqd.acoustics.windows import WINDOWS, Window
 from leqd.integration.calendar import Range
-from leqd.integration.closing.cohort import Cohort, Whole
+from leqd.integration.closing.cohort import Cohort, Ints
 from leqd.integration.closing.columns import Columns, Totals, known, rounded_all, rows_of, sparse, table_of
 from leqd.integration.records import Record, Row, Span
 from leqd.integration.site import Terminal
@@ -29,7 +29,7 @@ class Day(NamedTuple):
     periods: Sequence[ClosedPeriod]
 
 
-class LongTerm(NamedTuple):
+class SoFar(NamedTuple):
     terminal: Terminal
     extent: Range
     tally: Tally
@@ -59,7 +59,7 @@ def day_rows(days: Sequence[Day], further: Sequence[Record] = ()) -> list[Row]:
 
 
 @np.errstate(all="ignore")
-def longterm_rows(span: Span, states: Sequence[LongTerm], further: Sequence[Record] = ()) -> list[Row]:
+def longterm_rows(span: Span, states: Sequence[SoFar], further: Sequence[Record] = ()) -> list[Row]:
     """Likewise. Choice: each is judged by the limits of its latest period."""
     if not states:
         return []
@@ -103,7 +103,7 @@ def _weights(cohort: Cohort) -> tuple[list[str], Floats]:
     return list(indicators), np.array([[of.get(name, 0.0) for name in cohort.periods] for of in indicators.values()])
 
 
-def _strata(cohort: Cohort, site: Whole, tallies: Sequence[Tally]) -> tuple[list[Window], Strata]:
+def _strata(cohort: Cohort, site: Ints, tallies: Sequence[Tally]) -> tuple[list[Window], Strata]:
     """Only over the windows that occur."""
     found = [
         (index, period, WINDOWS.index(window), *stratum)
@@ -155,7 +155,7 @@ def _for_each(names: Sequence[str], suffix: str, values: NDArray[Any]) -> Column
     return {name + suffix: column for name, column in zip(names, values.T.tolist(), strict=True)}
 
 
-def _indicators(cohort: Cohort, site: Whole, names: Sequence[str], budgets: Budgets) -> Columns:
+def _indicators(cohort: Cohort, site: Ints, names: Sequence[str], budgets: Budgets) -> Columns:
     is_known, position = ~np.isnan(budgets.level), cohort.position_corrections[2 * site]
     for index in range(len(names)):  # the last that is known is the widest
         position = np.where(is_known[:, index], budgets.position_correction[:, index], position)
@@ -190,12 +190,10 @@ def _window_tables(
 def _budget_tables(
     cohort: Cohort, windows: Sequence[Window], names: Sequence[str], budgets: Budgets
 ) -> list[list[Any]]:
-    labels = [term(name, window) for name in cohort.periods for window in windows for term in (level_term, share_term)]
-    labels += [*(f"{name} residual" for name in cohort.periods), "meter", "position", "placement"]
     return _tables(
         budgets.terms.present,
         indicator=np.array(names, object)[:, None],
-        term=np.array(labels, object),
+        term=np.array(term_names(cohort.periods, windows, cohort.periods), object),
         u=rounded_all(budgets.terms.u),
         sensitivity=rounded_all(budgets.terms.sensitivity),
         share=rounded_all(budgets.terms.variances / budgets.u[..., None] ** 2),

@@ -14,13 +14,14 @@ from leqd.integration.calendar import QUARTER, Range
 from leqd.integration.closing.cohort import Cohort
 from leqd.integration.closing.periods import Windows, closed_periods
 from leqd.integration.closing.quarters import Quarters
-from leqd.integration.closing.totals import Day, LongTerm, day_rows, longterm_rows
+from leqd.integration.closing.totals import Day, SoFar, day_rows, longterm_rows
 from leqd.integration.events.counts import COUNT_NAMES, MARKS, Averages, Counts
 from leqd.integration.events.detector import Event, whole_events
 from leqd.integration.events.history import QuarterHistory, seconds_in
 from leqd.integration.events.seconds import PER_QUARTER
 from leqd.integration.records import U_SUFFIXES, Amounts, EventRecord, ExtraFields, Record, Row, basics, rounded
 from leqd.integration.site import Terminal
+from leqd.integration.spans import Quarter
 from leqd.integration.summary import Summary
 from leqd.integration.tally import ClosedPeriod, Tally
 
@@ -123,8 +124,8 @@ def with_events(
     for start, history in timeline.histories.items():
         if extent.start <= start < extent.end and (time := history.searched):
             exposure = sum(part.exposure for part in history.parts if not part.long) + _SILENCE * time / 1000
-            sound.append((0, start, Summary(exposure, time, uncalibrated=start in uncalibrated), 0, 1))
-    found = closed_periods(Quarters(Cohort([_without_residual(terminal)]), sound), extent, windows)
+            sound.append(Quarter(start, Summary(exposure, time, uncalibrated=start in uncalibrated), 0, 1))
+    found = closed_periods(Quarters(Cohort([_without_residual(terminal)]), {0: sound}), extent, windows)
     nothing = ClosedPeriod(start=closed.start, exposure=0.0, measured=0, excluded=0, valid=False, measurements=[])
     return replace(closed, events=found[0][1] if found else nothing, counts=timeline.counts(extent))
 
@@ -143,10 +144,10 @@ def day_fields(days: Sequence[Day]) -> list[Record]:
     return found
 
 
-def longterm_fields(states: Sequence[LongTerm]) -> list[Record]:
+def longterm_fields(states: Sequence[SoFar]) -> list[Record]:
     """For each state, or for none."""
     of_events = {
-        index: LongTerm(_without_residual(terminal), extent, replace(tally.events or Tally(), as_of=tally.as_of))
+        index: SoFar(_without_residual(terminal), extent, replace(tally.events or Tally(), as_of=tally.as_of))
         for index, (terminal, extent, tally) in enumerate(states)
         if tally.counts
     }

@@ -105,7 +105,7 @@ class Client:
         self._v2 = client(token=settings.token) if settings.token else self._v1
         # InfluxDB 2 takes a password only on the old API.
         self._ways = [self._write_v1, self._write_v2] if settings.username else [self._write_v2, self._write_v1]
-        self._compression = 0 if urlsplit(settings.url).hostname in _THIS_MACHINE else 1
+        self._compresses = urlsplit(settings.url).hostname not in _THIS_MACHINE
         self.most_lines = self._ceiling = MOST_LINES  # that one write should have, as far as experience goes
 
     def close(self) -> None:
@@ -113,9 +113,9 @@ class Client:
         self._v2.close()
 
     def write(self, lines: list[str]) -> None:
-        started = time.monotonic()
+        started, body = time.monotonic(), "\n".join(lines).encode()
         try:
-            self._write(gzip.compress("\n".join(lines).encode(), self._compression))
+            self._write(gzip.compress(body, 1) if self._compresses else body)
         except TooLarge:
             self.most_lines = self._ceiling = len(lines) // 2 or MOST_LINES  # if one is too many, size is not the cause
             raise
@@ -171,12 +171,15 @@ class Client:
             raise self._meaning(answer)
 
     def _write_v2(self, body: bytes) -> Any:
+        encoding = {"content_encoding": "gzip"} if self._compresses else {}
         return WriteService(self._v2.api_client).post_write_with_http_info(
-            self._settings.org or "", self._settings.bucket, body, precision=WritePrecision.MS, content_encoding="gzip"
+            self._settings.org or "", self._settings.bucket, body, precision=WritePrecision.MS, **encoding
         )
 
     def _write_v1(self, body: bytes) -> Any:
-        headers = {"Content-Type": "text/plain; charset=utf-8", "Content-Encoding": "gzip"}
+        headers = {"Content-Type": "text/plain; charset=utf-8"} | (
+            {"Content-Encoding": "gzip"} if self._compresses else {}
+        )
         query = [*self._place(), ("precision", "ms")]
         return self._v1.api_client.call_api("/write", "POST", query_params=query, header_params=headers, body=body)
 

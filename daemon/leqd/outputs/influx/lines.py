@@ -8,19 +8,26 @@ comes from, so that no other takes it for its own.
 import re
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
-from itertools import repeat
-from operator import itemgetter
 from typing import Any
 
 import msgspec
 
-from leqd.outputs.influx.points import COLUMNS, LONG_TERM, NO_FIELDS, Point, Table, headlines, measurements_of, tags_of
-from leqd.store.records import without_tables
+from leqd.outputs.influx.points import (
+    COLUMNS,
+    LONG_TERM,
+    NO_FIELDS,
+    Point,
+    RowTags,
+    headlines,
+    measurements_of,
+    tags_of,
+)
+from leqd.store.outbox import Revision
+from leqd.store.records import split_at_tables
 
 _TAG = str.maketrans({",": r"\,", " ": r"\ ", "=": r"\="})
 _LONGEST_TEXT = 16_000  # characters; InfluxDB takes 64 kB
-_PLAIN_KINDS = ("15min", "hour", "running", "period", "day", *LONG_TERM)  # with no user's text in a field
-_OPENING = re.compile(r'\{"terminal":"([^"\\]*)","span":"\w+"')
+_PLAIN_KINDS = ("15min", "hour", "running", "period", "day", "outlook", *LONG_TERM)  # with no user's text in a field
 _json = msgspec.json.Encoder().encode
 
 
@@ -31,15 +38,45 @@ def line(point: Point, instance: str) -> str:
     return f"{series} {_fields(fields)} {point.at}"
 
 
-def headline_lines(kind: str, at: int, body: str, instance: str) -> list[str]:
-    """Of a record in JSON. Most are turned into their line as text, without being decoded."""
-    measurement, span = measurements_of(kind)[0], ""
-    if kind in LONG_TERM:
-        body, span = without_tables(body), _tag("span", kind)
-    if kind in _PLAIN_KINDS and "[" not in body and body.rfind("{") == 0 and (opening := _OPENING.match(body)):
-        fields = _from_json(f'{body[opening.end() : -1]},"instance":"{instance}"')
-        return [f"{measurement}{_tag('terminal', opening[1])}{span} {fields} {at}"]
-    return [line(point, instance) for point in headlines(kind, at, msgspec.json.decode(body))]
+def headline_lines(kind: str, records: Iterable[Revision], instance: str) -> list[str]:
+    """Of records of one kind. Most are turned into their line as text, without being decoded."""
+    lines, measurement = list[str](), measurements_of(kind)[0]
+    is_plain, has_tables, span = kind in _PLAIN_KINDS, kind in LONG_TERM, "year" if kind == "outlook" else kind
+    last_tag, all_known = f'","span":"{span}","', f',instance="{instance}",unknown=""'
+    for each in records:
+        opening, _, members = (split_at_tables(each.body)[0] if has_tables else each.body).partition(last_tag)
+        if not (is_plain and members) or "[" in members or "{" in members or "\\" in members:
+            lines += [line(point, instance) for point in headlines(kind, each.at, each.record)]
+        elif "null" in members:
+            fields = _from_json(f',"{members[:-1]},"instance":"{instance}"')
+            lines.append(f"{_series(measurement, opening, span)} {fields} {each.at}")
+        else:
+            lines.append(f"{_series(measurement, opening, span)} {_unquoted(members[:-1])}{all_known} {each.at}")
+    return lines
+
+
+def table_lines(record: Revision, possible: Mapping[str, frozenset[RowTags]], instance: str) -> list[str]:
+    """Of the windows and the budget of a month or year. They are most of a close's lines, and are made as text too.
+
+    A `possible` row that the record has not is written with all its fields unknown.
+    """
+    headline, *tables = split_at_tables(record.body)
+    opening, stamp = headline.partition('","span":"')[0], f',instance="{instance}" {record.at}'
+    lines = []
+    for (measurement, (first, *others)), table in zip(COLUMNS.items(), tables, strict=True):
+        series, has_nulls = _series(measurement, opening, record.kind), "null" in table
+        for column in others:
+            table = table.replace(f',"{column}":', f",{column}=")
+        cells = table[1:-1].replace("},{", "\n").replace(f',"{first}":', f"\n{first}=").split("\n") if table else []
+        present, absent = _rows(measurement, tuple(cells[::2]), possible[measurement])
+        if has_nulls:
+            lines += [
+                f"{series}{tags} {_with_unknown(own)}{stamp}" for tags, own in zip(present, cells[1::2], strict=True)
+            ]
+        else:
+            lines += [f'{series}{tags} {own},unknown=""{stamp}' for tags, own in zip(present, cells[1::2], strict=True)]
+        lines += [series + row + stamp for row in absent]
+    return lines
 
 
 def withdrawn_line(point: Point, instance: str) -> str:
@@ -51,35 +88,29 @@ def withdrawn_line(point: Point, instance: str) -> str:
     return f"{series} {_one_by_one(blank.items())} {point.at}"
 
 
-def table_lines(table: Table, instance: str) -> list[str]:
-    """Of windows or a budget. These are most of a close's lines, so one call writes all their numbers."""
-    measurement, record, at, absent = table
-    rows, columns = table.rows, COLUMNS[measurement]
-    series = measurement + _tag("terminal", record["terminal"]) + _tag("span", record["span"])
-    numbers = _json(list(map(itemgetter(*columns), rows))).decode()[2:-2].split("],[")
-    cells = [
-        *zip(map(itemgetter(*tags_of(measurement)[2:]), rows), numbers, strict=False),
-        *zip(absent, repeat(",".join(["null"] * len(columns)))),
-    ]
-    stamp = f',instance="{instance}" {at}'
-    return [f"{series}{_row_tags(measurement, row)} {_row_fields(columns, text)}{stamp}" for row, text in cells]
+@lru_cache(65_536)
+def _series(measurement: str, opening: str, span: str) -> str:
+    """From a record's text up to the end of its terminal's name."""
+    tags = msgspec.json.decode(f'{opening}"}}') | {"span": span}
+    return measurement + "".join(_tag(key, tags[key]) for key in tags_of(measurement) if key in tags)
 
 
 @lru_cache(1024)
-def _row_tags(measurement: str, row: tuple[str, str]) -> str:
-    return "".join(map(_tag, tags_of(measurement)[2:], row))
+def _rows(measurement: str, members: tuple[str, ...], possible: frozenset[RowTags]) -> tuple[list[str], list[str]]:
+    """The tags of the rows that have these in JSON, and the tags and fields of the other possible ones."""
+
+    def written(row: RowTags) -> str:
+        return "".join(map(_tag, tags_of(measurement)[2:], row))
+
+    present = [tuple(msgspec.json.decode(f"{{{each}}}").values()) for each in members]
+    unknown = f' unknown="{",".join(COLUMNS[measurement])}"'
+    return list(map(written, present)), [written(row) + unknown for row in sorted(possible.difference(present))]
 
 
 @lru_cache(1024)
-def _row_fields(columns: tuple[str, ...], numbers: str) -> str:
-    if "null" in numbers:
-        return _fields(dict(zip(columns, msgspec.json.decode(f"[{numbers}]"), strict=True)))
-    return _template(columns) % tuple(numbers.split(","))
-
-
-@lru_cache
-def _template(columns: tuple[str, ...]) -> str:
-    return "".join(f"{column}=%s," for column in columns) + 'unknown=""'
+def _with_unknown(fields: str) -> str:
+    unknown = ",".join([each.removesuffix("=null") for each in fields.split(",") if each.endswith("=null")])
+    return ",".join([*(each for each in fields.split(",") if not each.endswith("=null")), f'unknown="{unknown}"'])
 
 
 def flat(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -130,15 +161,18 @@ def _is_plain(members: str) -> bool:
 
 
 def _from_json(members: str) -> str:
-    """InfluxDB reads JSON's numbers, booleans and texts, so only the marks around the keys need changing."""
     *before_nulls, last = members.split('":null')
     known, unknown = "", []
     for piece in before_nulls:
         others, _, key = piece.rpartition(',"')
         known += others
         unknown.append(key)
-    fields = (known + last).replace(',"', ",").replace('":', "=")
-    return f'{fields},unknown="{",".join(unknown)}"'[1:]
+    return f'{_unquoted(known + last)},unknown="{",".join(unknown)}"'[1:]
+
+
+def _unquoted(members: str) -> str:
+    """InfluxDB reads JSON's numbers, booleans and texts, so only the marks around the keys need changing."""
+    return members.replace(',"', ",").replace('":', "=")
 
 
 def _one_by_one(fields: Iterable[tuple[str, Any]]) -> str:

@@ -5,13 +5,12 @@ rows out, and the last point of such a series would stand for ever. So a row tha
 has not, is written with all its fields unknown.
 """
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from itertools import product
 from typing import Any, NamedTuple
 
-from leqd.acoustics.levels import energy_of
-from leqd.acoustics.longterm import Setup, Stratum, assess, stratified
+from leqd.acoustics.longterm import term_names
 from leqd.acoustics.windows import WINDOWS, Window
 from leqd.integration.records import Record
 from leqd.integration.site import Site
@@ -35,29 +34,13 @@ _TAGS = {
 NO_FIELDS = ("span", "windows", "budget", "time")
 COLUMNS = {"noise_window": ("n", "independent", "p", "level"), "noise_budget": ("u", "sensitivity", "share")}
 
-_Row = tuple[str, str]  # its tags
+RowTags = tuple[str, ...]
 
 
 class Point(NamedTuple):
     measurement: str
     values: Mapping[str, Any]  # of its tags and fields
     at: int
-
-
-class Table(NamedTuple):
-    measurement: str
-    record: Record
-    at: int
-    absent: Collection[_Row] = ()
-
-    @property
-    def rows(self) -> list[Record]:
-        rows: list[Record] = self.record[_TABLES[self.measurement][0]]
-        return rows
-
-    def points(self) -> list[Point]:
-        series = {"terminal": self.record["terminal"], "span": self.record["span"]}
-        return [Point(self.measurement, series | row, self.at) for row in self.rows]
 
 
 def tags_of(measurement: str) -> tuple[str, ...]:
@@ -81,47 +64,29 @@ def kind_of(measurement: str, tags: Mapping[str, str]) -> str:
     return f"rule:{tags['name']}" if measurement == "noise_rule" else measurement.removeprefix("noise_")
 
 
-def has_details(kind: str) -> bool:
-    return kind in LONG_TERM
-
-
 def headlines(kind: str, at: int, record: Record) -> list[Point]:
     """What people wait for at a close."""
     measurement = measurements_of(kind)[0]
-    return Table(measurement, record, at).points() if measurement in _TABLES else [Point(measurement, record, at)]
-
-
-def details(at: int, record: Record, sites: Iterable[Site] = ()) -> list[Table]:
-    """The windows and the budget of a month or year."""
-    windows: set[_Row] = set()
-    budget: set[_Row] = set()
-    for site in sites:
-        indicators = tuple((name, *weights) for name, weights in site.indicators.items())
-        possible = _possible(indicators, WINDOWS if site.has_windows else ("unknown",), tuple(site.residual))
-        windows |= possible[0]
-        budget |= possible[1]
-    windows -= {(row["period"], row["window"]) for row in record["windows"]}
-    budget -= {(row["indicator"], row["term"]) for row in record["budget"]}
-    return [Table("noise_window", record, at, windows), Table("noise_budget", record, at, budget)]
+    return _rows_of(measurement, at, record) if measurement in _TABLES else [Point(measurement, record, at)]
 
 
 def points_of(kind: str, at: int, record: Record) -> list[Point]:
-    tables = details(at, record) if has_details(kind) else []
-    return headlines(kind, at, record) + [point for table in tables for point in table.points()]
+    tables = measurements_of(kind)[1:]
+    return headlines(kind, at, record) + [point for table in tables for point in _rows_of(table, at, record)]
 
 
-@lru_cache
-def _possible(
-    indicators: tuple[tuple[str, ...], ...], windows: tuple[Window, ...], with_residual: tuple[str, ...]
-) -> tuple[set[_Row], set[_Row]]:
-    """The terms are those of a made-up site that fills every window, well above its residual sound."""
-    setup = Setup(0, 0, residual=dict.fromkeys(with_residual, 40.0))
-    strata = dict.fromkeys(windows, Stratum().plus(energy_of(50.0)))
-    window_rows: set[_Row] = set()
-    budget_rows: set[_Row] = set()
-    for indicator, *periods in indicators:
-        sampled = {period: found for period in periods if (found := stratified(period, strata))}
-        terms = assess(sampled, dict.fromkeys(periods, 1.0), setup).budget.terms
-        budget_rows.update((indicator, term.name) for term in terms)
-        window_rows.update(product(periods, windows))
-    return window_rows, budget_rows
+def possible_rows(sites: Iterable[Site]) -> dict[str, frozenset[RowTags]]:
+    """By measurement, the rows that a month or year can have."""
+    windows, budget = set[RowTags](), set[RowTags]()
+    for site in sites:
+        classes: tuple[Window, ...] = WINDOWS if site.has_windows else ("unknown",)
+        for indicator, periods in site.indicators.items():
+            windows.update(product(periods, classes))
+            terms = term_names(periods, classes, [name for name in periods if name in site.residual])
+            budget.update((indicator, term) for term in terms if len(classes) > 1 or not term.endswith(" share"))
+    return {"noise_window": frozenset(windows), "noise_budget": frozenset(budget)}
+
+
+def _rows_of(measurement: str, at: int, record: Record) -> list[Point]:
+    series = {"terminal": record["terminal"], "span": record["span"]}
+    return [Point(measurement, series | row, at) for row in record[_TABLES[measurement][0]]]

@@ -9,14 +9,16 @@ which takes the place of one always has a later revision.
 """
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import groupby
+from operator import attrgetter
 
 from leqd.config.schema import Influx
 from leqd.outputs.influx.client import Client, Rejected, TooOld, Unavailable, Unsupported
 from leqd.outputs.influx.lines import headline_lines, line, table_lines, withdrawn_line
-from leqd.outputs.influx.points import LONG_TERM, Point, details, has_details, points_of
+from leqd.outputs.influx.points import LONG_TERM, Point, points_of, possible_rows
 from leqd.outputs.influx.remote import Remote
 from leqd.outputs.influx.withdrawal import delete, doomed_by
 from leqd.state.health import Health
@@ -32,6 +34,7 @@ _MOST_TOMBSTONES = 200_000
 _TRIES_AT_DELETING = 5
 _IDLE, _LONGEST_PAUSE = 0.5, 10.0
 _REWINDS = "rewinds"
+_KIND = attrgetter("kind", "withdrawn")
 
 
 def rewind(db: Database, settings: Influx) -> None:
@@ -128,46 +131,37 @@ class Sender:
             if any(each.withdrawn and each.number > self._tried_to for each in news):
                 self._deleting = self._deletion(db)
                 return None
-            batch, taken = self._filled(news, self._headlines)
-            self._tell_of_blanks(taken)
-            batch.records = len(taken)
-            batch.complete = not (lead or gives_way or any(has_details(each.kind) for each in taken))
-            return batch
+            self._tell_of_blanks(news)
+            lines = [each for key, run in groupby(news, _KIND) for each in self._headlines(*key, run)]
+            is_complete = not (lead or gives_way or any(each.kind in LONG_TERM for each in news))
+            return _Batch(news[-1].number, len(news), is_complete, [lines] if lines else [])
         if not lead or gives_way:
             return None
-        old = outbox.of_kinds(db, LONG_TERM, self._cursor, self._ahead, _MOST_RECORDS // 5)
-        return self._filled(old, lambda each: self._details(db, each))[0] if old else _Batch(self._ahead)
+        old = outbox.of_kinds(db, LONG_TERM, self._cursor, self._ahead, _MOST_RECORDS // 8)
+        return self._tables(db, old) if old else _Batch(self._ahead)
 
-    def _filled(
-        self, revisions: list[Revision], lines_of: Callable[[Revision], list[str]]
-    ) -> tuple[_Batch, list[Revision]]:
-        lines: list[str] = []
-        taken = []
-        for revision in revisions:
-            lines += lines_of(revision)
-            taken.append(revision)
-            if len(lines) >= self._client.most_lines:
-                break
-        return _Batch(taken[-1].number, parts=[lines] if lines else []), taken
-
-    def _headlines(self, revision: Revision) -> list[str]:
-        kind, at = revision.kind, revision.at
-        if not revision.withdrawn:
-            return headline_lines(kind, at, revision.body, self._instance)
-        points = points_of(kind, at, revision.record) if self._obstacle else []
+    def _headlines(self, kind: str, withdrawn: bool, revisions: Iterable[Revision]) -> list[str]:
+        if not withdrawn:
+            return headline_lines(kind, revisions, self._instance)
+        points = [point for each in revisions if self._obstacle for point in points_of(kind, each.at, each.record)]
         return [withdrawn_line(point, self._instance) for point in points]
 
-    def _details(self, db: Database, revision: Revision) -> list[str]:
-        terminal = terminals.named(db, (record := revision.record)["terminal"])
-        tables = details(revision.at, record, terminal.sites if terminal else [])
-        return [each for table in tables for each in table_lines(table, self._instance)]
+    def _tables(self, db: Database, revisions: list[Revision]) -> _Batch:
+        found = terminals.each_numbered(db, {each.terminal for each in revisions})
+        distinct = {id(terminal.sites): terminal.sites for terminal in found.values()}  # a fleet shares them
+        possible, lines = {key: possible_rows(sites) for key, sites in distinct.items()}, list[str]()
+        for each in revisions:
+            sites = found[each.terminal].sites if each.terminal in found else ()  # it may just have been removed
+            lines += table_lines(each, possible.get(id(sites)) or possible_rows(sites), self._instance)
+            if len(lines) >= self._client.most_lines:
+                break
+        return _Batch(each.number, parts=[lines] if lines else [])
 
     def _deletion(self, db: Database) -> Iterator[bool]:
         last = outbox.last_tombstone(db, self._ahead, _MOST_TOMBSTONES)
         try:
-            if (
-                self._failures >= _TRIES_AT_DELETING
-            ):  # a proxy may pass writes alone, and records must not wait for ever
+            # A proxy may pass writes alone, and records must not wait for ever.
+            if self._failures >= _TRIES_AT_DELETING:
                 with suppress(Rejected):
                     self._client.write([])
                 raise Unsupported("it takes writes, but gives no answer to queries")

@@ -45,7 +45,7 @@ def profiles_of(db: Database, terminal: Terminal, extent: Range) -> Profiles:
     found = Profiles()
     for start in range(extent.start, extent.end, _AT_ONCE):
         quarters = kept_quarters(db, terminal, Range(start, min(start + _AT_ONCE, extent.end)))
-        flagged = Quarters(Cohort([terminal]), [(0, *quarter) for quarter in quarters]).flagged
+        flagged = Quarters(Cohort([terminal]), {0: quarters}).flagged
         found.flagged.update({flag: int(times.sum()) for flag, times in flagged.items()})
         for quarter in quarters:
             if quarter.resolution * QUARTER <= HOUR:  # longer samples say nothing about an hour

@@ -1,0 +1,77 @@
+"""What is over: the verdict and the coverage of a closed period, and its month and year. It is all in the records."""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+
+from leqd.alerts.limits import Outcome
+from leqd.alerts.longterm import judge_long_term
+from leqd.alerts.sound import Sound
+from leqd.alerts.state import AlertState
+from leqd.integration.calendar import Period
+from leqd.state.live import Live
+from leqd.store import alerts, records, stale, terminals
+from leqd.store.database import Database
+from leqd.store.stale import Stage
+
+
+class Conclusions:
+    """For some terminals at one instant. A fleet's periods end together, so the store is read for all at once."""
+
+    def __init__(self, db: Database, live: Live, state: AlertState, numbers: Iterable[int], oldest: int) -> None:
+        """A period that ended by `oldest` is history, and raises no alert."""
+        self._db, self._state, self._settings, self._oldest = db, state, live.config.alerts, oldest
+        self._quiet_since = live.clock.monotonic() - live.config.input.close_after
+        self.terminals = terminals.each_numbered(db, numbers)
+        self._stale = {
+            number: min(works.values(), default=Stage.OUTLOOK)
+            for number, works in stale.noted(db, self.terminals).items()
+        }
+        starts = {
+            (number, start)
+            for number, terminal in self.terminals.items()
+            if terminal.closed_to
+            for start in (*state.unjudged[number], terminal.calendar.period_before(terminal.closed_to).range.start)
+        }
+        self._records = records.stamped_at(db, "period", starts)
+
+    def is_over(self, sound: Sound, end: int, stage: Stage = Stage.TOTALS) -> bool:
+        """Closed up to this time, computed up to a stage, and not being filled in by a backlog."""
+        head, terminal = sound.head, sound.terminal
+        return (
+            self._stale[terminal.number] > stage
+            and min(terminal.closed_to, head.oldest) >= end
+            and (head.end >= end or head.arrived <= self._quiet_since)
+        )
+
+    def conclude(self, sound: Sound, judge_limit: Callable[[Sound, Period], object]) -> list[Period]:
+        """Returns the periods that are over, of those heard live. A verdict does not wait for its month and year."""
+        terminal, number = sound.terminal, sound.terminal.number
+        heard = map(terminal.calendar.period_at, sorted(self._state.unjudged[number]))
+        over = [period for period in heard if self.is_over(sound, period.range.end, Stage.SPANS)]
+        for period in over:
+            if terminal.site_of(period.range.start).limit_of(period.name) is not None:
+                outcome = self._outcome(sound, period)
+                if outcome.may_be_lost_untold:
+                    judge_limit(sound, period)
+                outcome.close_limit()
+                if period.range.end > self._oldest:
+                    outcome.judge_verdict(self._settings.hysteresis)
+        if over and self.is_over(sound, over[-1].range.end):
+            if over[-1].range.end > self._oldest:
+                judge_long_term(self._db, self._state, terminal, self._settings)
+            for period in over:
+                self._state.judged(number, period.range.start)
+        return over
+
+    def judge_coverage(self, sound: Sound, period: Period) -> bool:
+        """Of the last closed period, even an empty one. False if it has to wait."""
+        if not self.is_over(sound, period.range.end):
+            return False
+        if period.range.end > self._oldest:
+            was_heard_before = partial(alerts.was_heard_before, self._db, sound.terminal.number, period.range.start)
+            self._outcome(sound, period).judge_coverage(was_heard_before)
+        return True
+
+    def _outcome(self, sound: Sound, period: Period) -> Outcome:
+        record = self._records.get((sound.terminal.number, period.range.start), {})
+        return Outcome(self._state, sound.terminal, period, record)
