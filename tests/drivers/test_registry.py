@@ -4,9 +4,12 @@ import sys
 import tomllib
 from pathlib import Path
 
+import click
 import msgspec
 import pytest
+from click.testing import CliRunner
 
+from leqd.cli.simulate import command as simulate
 from leqd_drivers import registry
 from leqd_drivers.errors import InputError
 from leqd_drivers.links.connection import Wire
@@ -88,11 +91,17 @@ def test_a_key_overrides_its_preset():
 
 
 def test_the_page_names_every_driver_key_and_preset():
-    names = {*PRESETS, *FAULTS}
+    names = set(PRESETS)
     for kind in ("sound", "wind"):
         for driver in set(registry.driver_names(kind)) - {"mqtt", "http", "microphone"}:
             names |= {driver, *registry.settings_type(kind, driver).__struct_fields__}
     assert [name for name in names if not re.search(f"`{name}[`:]", PAGE)] == []
+
+
+def test_the_help_explains_every_fault():
+    devices = simulate.list_commands(click.Context(simulate))
+    helps = "".join(CliRunner().invoke(simulate, [name, "--help"]).output for name in devices)
+    assert [fault for fault in FAULTS if f" {fault}: " not in helps] == []
 
 
 def test_the_error_type_comes_without_numpy():
