@@ -54,7 +54,7 @@ class Text:
             end = max(data.rfind(b"\n") + 1 or data.rfind(b"\r", 0, -1) + 1, start)
             is_last = not self._stream.peek(1)  # type: ignore[attr-defined]
             if end > start and not is_last:
-                yield b"".join((rest, memoryview(data)[start:end]))
+                yield rest + data[start:end]  # no copy, if it is all of the data
                 rest, start = b"", end
             rest += data[start:]
             if len(rest) > limits.LINE_BYTES and not (is_last and end):
@@ -67,7 +67,7 @@ class Text:
         unpacked = 0
         with reading():
             self._stream.seek(0)
-            while data := self._stream.read(size if unpacked else HEAD_BYTES):
+            while data := self._stream.read(self._to_line_end(size) if unpacked else HEAD_BYTES):
                 is_first = not unpacked
                 unpacked += len(data)
                 check_packing(unpacked, self._stored.tell())
@@ -78,6 +78,12 @@ class Text:
                 if is_first and not data:
                     return
                 yield data.removeprefix(codecs.BOM_UTF8) if is_first else data
+
+    def _to_line_end(self, size: int) -> int:
+        """So many bytes and the rest of their last line, if that is cheap to find."""
+        if self._stream is not self._stored:
+            return size
+        return size + os.pread(self._stored.fileno(), 4096, self._stored.tell() + size).find(b"\n") + 1
 
     @property
     def fraction_read(self) -> float:

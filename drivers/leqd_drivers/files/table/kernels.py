@@ -189,9 +189,7 @@ def distinct(
 
 @inlined
 def _same(data: Bytes, one: int, other: int, length: int) -> bool:
-    """It may say no wrongly, for a long stretch or one near the end."""
-    if length >= _WIDTH or max(one, other) + _WIDTH > len(data):
-        return False
+    """Both places must lie at least _WIDTH bytes before the end, and the length be less than that."""
     return not ~_alike(data, one, data, other) & ((1 << length) - 1)
 
 
@@ -212,29 +210,32 @@ def minutes(data: Bytes, starts: Places, stops: Places, firsts: Places, later: N
 
     Notes the first row of each run, and how many milliseconds later than that each row is. Returns the count of runs.
     """
-    count = first = head = tail = 0  # the first stamp's place, and its bytes before and after the seconds
-    first_stop, first_seconds = -1, 0.0
-    for row in range(len(starts)):
-        start, stop = int(starts[_at(row)]), int(stops[_at(row)])
-        if count and _same(data, start, first, head):
-            if first_seconds >= 0:
-                seconds, end = _seconds(data, start + head, stop)
-                if seconds >= 0 and stop - end == tail and (not tail or _same(data, end, first_stop - tail, tail)):
-                    later[_at(row)] = seconds - first_seconds
-                    continue
-            elif stop - start == head:  # a repeat of a stamp without seconds
-                later[_at(row)] = 0
-                continue
-        at, colons = start, 0
-        while at < stop and colons < 2:
+    count = row = 0
+    while row < len(starts):
+        first, first_stop = int(starts[row]), int(stops[row])
+        firsts[count], later[row] = row, 0
+        count, row = count + 1, row + 1
+        at, colons = first, 0
+        while at < first_stop and colons < 2:
             colons += data[_at(at)] == _COLON
             at += 1
-        first, first_stop = start, stop
-        first_seconds, end = _seconds(data, at, stop)
-        head, tail = at - start, stop - end
+        first_seconds, first_end = _seconds(data, at, first_stop)
+        head, tail = at - first, first_stop - first_end  # the bytes before and after the seconds
+        last_stop = len(data) - _WIDTH if first_stop - first < _WIDTH and first_stop + _WIDTH <= len(data) else -1
         # The second colon may be that of hh:mm+01:00.
-        if first_seconds < 0 or head < 5 or data[_at(at - 4)] != _COLON or (tail and _digit(data, end) < 10):
-            head, tail, first_seconds = stop - start, 0, -1.0
-        firsts[count], later[row] = row, 0
-        count += 1
+        if first_seconds < 0 or head < 5 or data[at - 4] != _COLON or (tail and _digit(data, first_end) < 10):
+            while row < len(starts) and stops[_at(row)] <= last_stop:  # repeats of a stamp without seconds
+                start, stop = int(starts[_at(row)]), int(stops[_at(row)])
+                if stop - start != first_stop - first or not _same(data, start, first, stop - start):
+                    break
+                later[_at(row)], row = 0, row + 1
+            continue
+        while row < len(starts) and stops[_at(row)] <= last_stop:
+            start, stop = int(starts[_at(row)]), int(stops[_at(row)])
+            seconds, end = _seconds(data, start + head, stop)
+            if seconds < 0 or stop - end != tail or not _same(data, start, first, head):
+                break
+            if tail and not _same(data, end, first_end, tail):
+                break
+            later[_at(row)], row = seconds - first_seconds, row + 1
     return count
