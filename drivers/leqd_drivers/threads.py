@@ -10,12 +10,12 @@ R = TypeVar("R")
 
 
 def map_ahead(work: Callable[[T], R], items: Iterable[T], threads: int = 1) -> Iterator[R]:
-    """Like `map`, but each thread works on a later item while the caller is busy with a result."""
+    """Like `map`, but threads work on the next few items while the caller is busy with a result."""
     pending: deque[Future[R]] = deque()
     with ThreadPoolExecutor(threads) as pool:
         for item in items:
             pending.append(pool.submit(work, item))
-            if len(pending) > threads:
+            if len(pending) == 2 * threads:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
