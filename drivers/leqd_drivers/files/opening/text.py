@@ -3,11 +3,13 @@
 import codecs
 import lzma
 import os
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
+from itertools import islice
 from typing import IO
 
 from leqd_drivers.errors import InputError
@@ -15,6 +17,7 @@ from leqd_drivers.files import limits
 
 HEAD_BYTES = 1 << 20
 _HEAD_LINES = 1000
+_LINE = re.compile(rb"[^\r\n]*\r?\n?")
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -41,16 +44,14 @@ class Text:
     @cached_property
     def head(self) -> list[str]:
         """The first lines, from which the layout is judged."""
-        lines = next(self.blocks(HEAD_BYTES), b"").splitlines()[:_HEAD_LINES]
-        return [line.decode(errors="replace") for line in lines]
+        block = next(self.blocks(HEAD_BYTES), b"")
+        return [line.decode(errors="replace") for line in block[: _after(block, _HEAD_LINES)].splitlines()]
 
     def blocks(self, size: int, skip: int = 0) -> Iterator[bytes]:
         """Whole lines, about `size` bytes at a time, after the first `skip` of the head."""
         rest = b""
         for data in self._decoded(size):
-            start = 0
-            if skip:
-                start, skip = sum(map(len, data.splitlines(keepends=True)[:skip])), 0
+            start, skip = _after(data, skip), 0
             end = max(data.rfind(b"\n") + 1 or data.rfind(b"\r", 0, -1) + 1, start)
             is_last = not self._stream.peek(1)  # type: ignore[attr-defined]
             if end > start and not is_last:
@@ -107,6 +108,11 @@ def check_packing(unpacked: int, packed: int) -> None:
             f"it unpacks to more than {limits.PACKING_RATIO} times its size, which no log does. "
             "If you trust it, unpack it yourself."
         )
+
+
+def _after(data: bytes, lines: int) -> int:
+    """Where so many lines end."""
+    return max((line.end() for line in islice(_LINE.finditer(data), lines)), default=0)
 
 
 def _known(encoding: str) -> str:
