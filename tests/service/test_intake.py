@@ -1,9 +1,11 @@
 """What the pipeline admits, when it acknowledges, and how it bears a clock that jumps."""
 
+import itertools
 import logging
 import sqlite3
 from contextlib import closing
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -208,3 +210,24 @@ def test_the_log_is_neither_flooded_nor_forged(caplog):
     assert len(caplog.messages) < 70
     assert not any("\n" in message for message in caplog.messages)
     assert health.refused()["a"] == {"level": 5000}
+
+
+def test_a_source_that_waits_for_each_commit_gets_many_between_two_steps_of_a_close(tmp_path, monkeypatch):
+    """The source stands in for a broker with a narrow window and a full queue. Each look at the clock takes 1 ms."""
+    rig, commits, ticks = Rig(tmp_path, NOW, terminals={"fleet": FLEET["fleet"]}), [], itertools.count()
+    rig.deliver(Series.regular(NOW - 25 * 86_400, 900, [50] * 2400), "t1", "fleet")
+    monkeypatch.setattr(
+        "leqd.service.pipeline.time", SimpleNamespace(monotonic=lambda: next(ticks) / 1000, thread_time=ticks.__next__)
+    )
+
+    def send_the_next_window():
+        commits.append(turns)
+        rig.pipeline.inbox.deliver(Delivery(committed=send_the_next_window, urgent=True))
+
+    turns = 0
+    send_the_next_window()
+    while rig.pipeline.turn():
+        turns += 1
+    assert turns >= 3
+    assert len(commits) > 2 * turns
+    assert len(rig.records("15min", name="t1")) == 2400

@@ -27,9 +27,9 @@ from leqd.store.stale import Stage, Work
 
 _STAGES = Stage.SPANS, Stage.TOTALS
 _PERIODS_A_STEP = 30
-# A step's size is counted in closes of one terminal. This many take some 20 ms, for which samples have to wait.
-_STEP = 100
-_ONE_CLOSE = {Stage.SPANS: 2 * HOUR, Stage.TOTALS: 12 * HOUR}  # the length of range that costs about as much
+# A step's size is counted in closes of one terminal. This many take some 50 ms, for which samples have to wait.
+_STEP = 200
+_ONE_CLOSE = {Stage.SPANS: 4 * HOUR, Stage.TOTALS: 12 * HOUR}  # the length of range that costs about as much
 _WITH_HISTORIES = 25
 
 

@@ -30,6 +30,7 @@ DAMAGE = "the store's file"
 SWEEP_INTERVAL = 0.5
 _EXPIRY_INTERVAL = 600.0
 _SHORTEST_SLICE, _LONGEST_SLICE = 0.005, 0.2
+_NEXT_WINDOW = 0.005  # seconds after a commit within which a broker that has more sends it
 
 
 class Pipeline:
@@ -49,6 +50,7 @@ class Pipeline:
         self._next_sweep = self._next_expiry = self._expired_at = clock.monotonic()
         self._expiring: Iterator[None] | None = None
         self._recomputing = True
+        self._owed = 0.0  # seconds, to the intake
 
     def reconfigure(self, config: Config) -> None:
         if any(update.old.sites != update.new.sites for update in outdated(self._db, config)):
@@ -61,8 +63,8 @@ class Pipeline:
 
     def turn(self) -> bool:
         """One round. Returns whether there is more to do at once. After an error, call it again."""
-        if self.inbox.is_due() and not self._buffer.is_full:
-            self.take_in()
+        self._take_what_is_due()
+        started = time.monotonic()
         alerting = self._alerts.turn(self._slice())  # before any sample can leave the journal
         now = self._clock.monotonic()
         if now >= self._next_sweep and not self._due:
@@ -78,7 +80,18 @@ class Pipeline:
         elif now >= self._next_expiry:
             self._expire(now)
         self.live.turned = now
-        return alerting or self._recomputing or now >= self._next_expiry
+        busy = alerting or self._recomputing or now >= self._next_expiry
+        self._owed = min(time.monotonic() - started, _LONGEST_SLICE) if busy else 0.0
+        return busy
+
+    def _take_what_is_due(self) -> None:
+        """A broker may send only 20 messages for each commit, and drop what its short queue cannot hold.
+
+        So while a source is waiting for commits, it gets as much time as the other work has just had.
+        """
+        until = time.monotonic() + self._owed
+        while self.inbox.is_due() and not self._buffer.is_full and self.take_in() and time.monotonic() < until:
+            self.inbox.wait(min(_NEXT_WINDOW, until - time.monotonic()))
 
     def _recompute(self) -> bool:
         """A close comes first. An import is entered whole before its records are made."""
@@ -100,7 +113,8 @@ class Pipeline:
             note_damage(self._db, error)
         self._next_expiry = now + _EXPIRY_INTERVAL
 
-    def take_in(self) -> None:
+    def take_in(self) -> bool:
+        """Returns whether a source was waiting for it."""
         deliveries, stored = self.inbox.peek(), 0
         try:
             if deliveries:
@@ -108,6 +122,7 @@ class Pipeline:
             stored = len(deliveries)
         finally:
             self.inbox.done(stored)
+        return any(delivery.urgent for delivery in deliveries)
 
     def finish(self) -> None:
         """Leave nothing in the journal, so that exports are whole while the daemon is stopped."""
