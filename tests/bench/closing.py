@@ -5,6 +5,8 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 
+import numpy as np
+
 from bench.tools import LIMITS, NOW, Publisher, arrival, cpu_seconds, fleet, megabytes, packet, released, stored
 from leqd.ledger.importing import Importer
 from leqd.ledger.settings import apply_settings, register
@@ -106,7 +108,7 @@ def end_of_night(folder, version, terminals, days, *, sending=True, louder=0, **
 
 
 def close(folder, version, terminals, days, *, sending=True):
-    """Returns the CPU seconds until all is done, and a line."""
+    """Returns the CPU seconds until the year is in InfluxDB and until all is, and a line."""
     with end_of_night(folder, version, terminals, days, sending=sending) as (daemon, seconds_until):
         pid = daemon.process.pid
         before = cpu_seconds(pid)
@@ -116,9 +118,9 @@ def close(folder, version, terminals, days, *, sending=True):
         seconds_until("noise_budget", field="u", where="span = 'year' AND indicator = 'lden' AND term = 'meter'")
         everything = seconds_until("noise_outlook", field="unknown")
         used, peak = cpu_seconds(pid) - before, megabytes(pid)
-    return used, (
-        f"{terminals} terminals, day {days}, {version.name}: periods in InfluxDB after {periods:.1f} s; "
-        f"day, month and year {totals:.1f} s, {so_far:.1f} CPU s; "
+    return np.array([so_far, used]), (
+        f"{terminals} terminals, day {days}, {version.name}{'' if sending else ', with no samples meanwhile'}: "
+        f"periods in InfluxDB after {periods:.1f} s; day, month and year {totals:.1f} s, {so_far:.1f} CPU s; "
         f"budgets and outlook {everything:.1f} s, {used:.1f} CPU s; {peak:.0f} MB"
     )
 
@@ -126,7 +128,7 @@ def close(folder, version, terminals, days, *, sending=True):
 def verdicts(folder, terminals):
     """The worst case: every terminal fails its night."""
     arrivals = []
-    with Receiver(lambda alert: arrivals.append(time.time()) or 204) as receiver:
+    with Receiver(lambda alert: arrivals.append(time.time()) or 204, keeps_for=terminals) as receiver:
         alerts = {"hooks": [{"webhook": receiver.url, "kinds": ["period-verdict"]}]}
         with end_of_night(folder, NOW, terminals, 2, sending=False, louder=40, alerts=alerts) as (
             daemon,
@@ -145,13 +147,13 @@ def verdicts(folder, terminals):
 
 
 def run(folder):
-    versions = released(folder), NOW
-    for terminals, days in ((1000, 2), (1000, 200), (10_000, 2)):
-        used = []
+    versions, used = (released(folder), NOW), {}
+    for case in ((1000, 2, True), (10_000, 2, True), (1000, 2, False), (10_000, 2, False), (1000, 200, True)):
+        (terminals, days, sending), place = case, folder / "-".join(map(str, case))
         for version in versions:
-            seconds, line = close(folder / f"{version.name}-{terminals}-{days}", version, terminals, days)
-            used.append(seconds)
+            used[version, *case], line = close(place / version.name, version, terminals, days, sending=sending)
             yield line
-        yield f"{terminals} terminals, day {days}: {used[1] / used[0]:.2f} of the released CPU time"
-    yield f"with no samples meanwhile: {close(folder / 'alone', NOW, 10_000, 2, sending=False)[1]}"
+        yield f"{(used[NOW, *case] / used[versions[0], *case]).round(2)} of the released CPU time"
+        if terminals == 10_000:
+            yield f"{(used[NOW, *case] / used[NOW, 1000, days, sending]).round(1)} times that for 1000 terminals"
     yield verdicts(folder / "verdicts", 10_000)

@@ -92,9 +92,10 @@ class Sender:
             self._health.link(NAME, None)
         self._pause = _IDLE
         left = self._health.backlog.get(NAME, 0) - (self.records_sent - before)
+        is_closing = stale.is_closing(db)
         # Counting a long backlog is slow.
-        self._health.backlog[NAME] = left if sent and left > 0 else outbox.waiting(db, self._reader)
-        if sent and self.records_sent - before < _FEW_RECORDS and stale.is_closing(db):
+        self._health.backlog[NAME] = left if (sent or is_closing) and left > 0 else outbox.waiting(db, self._reader)
+        if sent and self.records_sent - before < _FEW_RECORDS and is_closing:
             return _IDLE / 2  # more are on their way, and each request has its price
         return 0.0 if sent else _IDLE
 
