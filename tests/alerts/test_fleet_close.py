@@ -1,5 +1,8 @@
 """A fleet's verdicts follow from its close, and do not wait for each terminal's turn."""
 
+from leqd.store import stale
+from leqd.store.stale import Stage
+
 NAMES = [f"t{number}" for number in range(100)]
 FLEET = {"fleet": {"driver": "mqtt", "topic": "nmt/{terminal}", "limits": {"night": 55, "day": 65}}}
 
@@ -24,3 +27,14 @@ def test_every_verdict_is_told_with_the_close_and_a_new_period_reads_no_sound(st
         road.send("07 07:00", [40], name=name, entry="fleet")
     assert statements
     assert not [each for each in statements if "summary" in each]
+
+
+def test_a_verdict_does_not_wait_for_the_month_and_year(station, monkeypatch):
+    road = station("06 23:00", terminals=FLEET)
+    monkeypatch.setattr("leqd.ledger.recompute._STAGES", (Stage.SPANS,))
+    for name, level in (("loud", 60), ("quiet", 40)):
+        road.send("06 23:00", [level] * 32, dt=900, name=name, entry="fleet")
+    road.tick(0.5)
+    road.turn()
+    assert stale.noted_for(road.db, road.terminal("loud").number, Stage.TOTALS)
+    assert [alert["terminal"] for alert in road.news() if alert["kind"] == "period-verdict"] == ["loud"]

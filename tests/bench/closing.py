@@ -81,7 +81,7 @@ def end_of_night(folder, version, terminals, days, *, sending=True, louder=0, **
         entries = fleet(terminals, limits=LIMITS)
         path = write_config(folder, mqtt={"port": broker.port}, influxdb=influx.section, terminals=entries, **sections)
         end = float(version.python(PREPARE, path, terminals, days))
-        lead = 15 + terminals // 100  # seconds to start, and to fill the rings with the quarter-hour so far
+        lead = 15 + terminals // 150  # seconds to start, and to fill the rings with the quarter-hour so far
         offset, stop = end - lead - time.time(), threading.Event()
         environment = version.environment(**clock_offset(folder, offset))
         with Daemon(path, **environment) as daemon, Publisher(broker.port) as publisher, ThreadPoolExecutor() as pool:

@@ -4,8 +4,9 @@ from contextlib import closing
 
 from bench.tools import LIMITS
 from leqd.config.load import load
+from leqd.ledger.buffer import catch_up
 from leqd.ledger.importing import Importer
-from leqd.ledger.upkeep import catch_up, close_until, recompute_all
+from leqd.ledger.upkeep import close_until, recompute_all
 from leqd.store import terminals
 from leqd.store.database import Database
 from leqd_drivers.simulators.scenes import Scene

@@ -11,8 +11,9 @@ import numpy as np
 
 from bench.tools import cpu_seconds
 from leqd.config.load import load
+from leqd.ledger.buffer import catch_up
 from leqd.ledger.importing import Importer
-from leqd.ledger.upkeep import catch_up, close_until, recompute_all
+from leqd.ledger.upkeep import close_until, recompute_all
 from leqd.store import terminals
 from leqd.store.database import Database
 from leqd_drivers.contract.extras import THIRDS, Extras, band_quantities

@@ -39,7 +39,7 @@ class Posterior(NamedTuple):
     acceptance: float
 
 
-def posterior(likelihood: KernelDensity, prior: KernelDensity, random: np.random.Generator) -> Posterior:
+def posterior(likelihood: KernelDensity, prior: KernelDensity, random: "np.random.Generator") -> Posterior:
     low = min(density.levels.min() - _REACH * density.bandwidth for density in (likelihood, prior))
     high = max(density.levels.max() + _REACH * density.bandwidth for density in (likelihood, prior))
     grid = np.linspace(low, high, _GRID_POINTS)
@@ -53,7 +53,7 @@ def posterior(likelihood: KernelDensity, prior: KernelDensity, random: np.random
 
 
 def metropolis(
-    log_density: Callable[[Floats], Floats], starts: Floats, stride: float, random: np.random.Generator
+    log_density: Callable[[Floats], Floats], starts: Floats, stride: float, random: "np.random.Generator"
 ) -> Posterior:
     """Run one chain from each start. The burn-in tunes the stride; after it the stride is fixed."""
     at = starts.copy()

@@ -4,14 +4,24 @@ from collections.abc import Callable, Iterable
 from functools import partial
 
 from leqd.alerts.limits import Outcome
-from leqd.alerts.longterm import judge_long_term
+from leqd.alerts.longterm import judge_long_term, may_exceed
 from leqd.alerts.sound import Sound
 from leqd.alerts.state import AlertState
 from leqd.integration.calendar import Period
+from leqd.integration.records import decode
 from leqd.state.live import Live
 from leqd.store import alerts, records, stale, terminals
 from leqd.store.database import Database
 from leqd.store.stale import Stage
+
+
+def pressing(db: Database, live: Live, numbers: list[int]) -> list[int]:
+    """A terminal comes up again once its month and year are made. Only a period above its limit cannot wait."""
+    closed_to, calendar = live.rings.heads["closed_to"], live.config.calendar
+    waiting = {number for number, works in stale.noted(db, numbers).items() if Stage.TOTALS in works.values()}
+    last = [(number, calendar.period_before(int(closed_to[number])).range.start) for number in waiting]
+    waiting -= {number for (number, _), body in records.stamped_at(db, "period", last).items() if may_exceed(body)}
+    return [number for number in numbers if number not in waiting]
 
 
 class Conclusions:
@@ -73,5 +83,5 @@ class Conclusions:
         return True
 
     def _outcome(self, sound: Sound, period: Period) -> Outcome:
-        record = self._records.get((sound.terminal.number, period.range.start), {})
-        return Outcome(self._state, sound.terminal, period, record)
+        body = self._records.get((sound.terminal.number, period.range.start), "{}")
+        return Outcome(self._state, sound.terminal, period, decode(body))

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from leqd.acoustics.arrays import Floats, energies_of
-from leqd.alerts.conclusions import Conclusions
+from leqd.alerts.conclusions import Conclusions, pressing
 from leqd.alerts.events import judge_events
 from leqd.alerts.limits import PeriodStatus, whole_headroom
 from leqd.alerts.live_ranges import LiveRanges
@@ -147,7 +147,7 @@ class Levels:
         live, numbers = self._live, list(islice(self._closed, _AT_ONCE))
         for number in numbers:
             del self._closed[number]
-        due = list(filter(self._has_to_conclude, numbers))
+        due = pressing(self._db, live, list(filter(self._has_to_conclude, numbers)))
         conclusions = Conclusions(self._db, live, self._state, due, self._oldest())
         for done, number in enumerate(due, 1):
             if (terminal := conclusions.terminals[number]).name in live.fleet.members and is_live(live, terminal):

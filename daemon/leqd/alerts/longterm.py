@@ -13,13 +13,18 @@ from leqd.wording import INDICATORS, indicators_in
 _FEWEST_SECONDS = 7 * 86_400  # less than a week says little of a month or year
 
 
+def may_exceed(body: str) -> bool:
+    """Whether a record in JSON can have one of the EXCEEDED verdicts. Most have none, and need no decoding."""
+    return 'fail"' in body
+
+
 def judge_long_term(db: Database, state: AlertState, terminal: Terminal, settings: Alerts) -> None:
     for span in settings.long_term if terminal.site.limits else ():
         found, alert = (
             records.last(db, terminal.number, span, tables=False),
             state.alert(terminal, "long-term-verdict", span),
         )
-        if found is None or not (alert.firing or 'fail"' in found.body):  # most need no decoding
+        if found is None or not (alert.firing or may_exceed(found.body)):
             continue
         if (record := found.record)["seconds"] < _FEWEST_SECONDS:
             continue

@@ -60,7 +60,7 @@ def command(
     from leqd.cli.files import import_levels
     from leqd.cli.progress import Progress
     from leqd.cli.show import show, show_survey
-    from leqd.config.schema import Input
+    from leqd.integration.bounds import PLAUSIBLE
     from leqd.integration.calendar import ALL_TIME
     from leqd.ledger.importing import Importer
     from leqd.ledger.queries import read
@@ -82,7 +82,7 @@ def command(
     with closing(Database.temporary()) as db:
         terminal = terminals.save(db, name, name, site)
         keeps_samples = report or span == "sample" or terminal.has_histories
-        importer = Importer(db, Input().plausible, ALL_TIME.end / 1000, 0 if keeps_samples else None)
+        importer = Importer(db, PLAUSIBLE, ALL_TIME.end / 1000, 0 if keeps_samples else None)
         import_levels(importer, terminal, files, options, zone)
         if importer.known:
             say(f"Left out {importer.known:,} rows for time that an earlier row or file already covers.")

@@ -135,7 +135,7 @@ def _alone(config_path: Path) -> Iterator["Opened"]:
     """The store, with no daemon on it. Afterwards it follows the configuration, and InfluxDB is told."""
     from leqd.cli.delivery import deliver_if_possible
     from leqd.cli.stored import opened
-    from leqd.ledger.upkeep import catch_up
+    from leqd.ledger.buffer import catch_up
     from leqd.store.lock import DaemonLock
 
     with opened(config_path) as store:

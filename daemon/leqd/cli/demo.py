@@ -107,8 +107,9 @@ def _free_address() -> str:
 def _fill(db: "Database", config: "Config", days: int) -> None:
     import time
 
+    from leqd.ledger.buffer import catch_up
     from leqd.ledger.importing import Importer
-    from leqd.ledger.upkeep import catch_up, close_until, recompute_all
+    from leqd.ledger.upkeep import close_until, recompute_all
     from leqd.store import terminals
     from leqd_drivers.contract.samples import Wind
     from leqd_drivers.simulators.drivers import SimulatedSound

@@ -14,11 +14,12 @@ from leqd.config.load import load
 from leqd.config.schema import Config
 from leqd.integration.calendar import Range
 from leqd.integration.site import Terminal
+from leqd.ledger.buffer import catch_up
 from leqd.ledger.clock import Clock
 from leqd.ledger.queries import read
 from leqd.ledger.salvage import damage_problem
 from leqd.ledger.settings import apply_settings, outdated
-from leqd.ledger.upkeep import catch_up, close_until, finish_imports, recompute_all
+from leqd.ledger.upkeep import close_until, finish_imports, recompute_all
 from leqd.store import imports, stale, terminals
 from leqd.store.database import FILE_NAME, Database
 from leqd.store.lock import running_daemon

@@ -13,7 +13,7 @@ from msgspec import Meta, Struct
 from leqd.acoustics.estimators import EstimatorName
 from leqd.config.alerts import Alerts
 from leqd.config.text import web_address
-from leqd.integration.bounds import Bounds, Level
+from leqd.integration.bounds import PLAUSIBLE, Bounds, Level
 from leqd.integration.calendar import ALL_TIME, Calendar, Periods, calendar_for
 from leqd.integration.rules.settings import check_holidays
 from leqd.integration.site import Fraction, Place, Site, site_at
@@ -35,7 +35,7 @@ def name_problem(name: str) -> str | None:
 
 
 class Input(Struct, frozen=True, kw_only=True):
-    plausible: tuple[Level, Level] = (10.0, 160.0)
+    plausible: tuple[Level, Level] = PLAUSIBLE
     future_tolerance: Seconds = 120.0
     close_after: Seconds = 90.0
     silent_after: Seconds = 300.0

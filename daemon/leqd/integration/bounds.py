@@ -12,6 +12,7 @@ from leqd_drivers.contract.readings import FASTEST_WIND
 from leqd_drivers.contract.samples import Refusal, Samples, Wind
 
 Level = Annotated[float, Meta(ge=0, le=200)]  # in a setting
+PLAUSIBLE = 10.0, 160.0  # dB, unless the configuration says otherwise
 
 SHORTEST = 0.001
 ADMITTED, BAD_LEVEL, BAD_DURATION, TOO_OLD, FUTURE = range(5)

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from leqd.config.schema import Input
+from leqd.config.schema import Config, Input
 from leqd.integration.calendar import DAY, QUARTER, Range, floor_quarter
 from leqd.integration.ring import NEVER, Rings
 from leqd.integration.site import Terminal
@@ -16,6 +16,7 @@ from leqd.ledger.clock import Clock, for_seconds
 from leqd.ledger.ingest import by_provenance, close_spans, enter_live, put_by
 from leqd.ledger.retention import is_behind
 from leqd.ledger.salvage import note_damage
+from leqd.ledger.settings import apply_settings
 from leqd.store import journal, sound, stale, terminals
 from leqd.store.database import Database
 from leqd.store.imports import FOR_GOOD
@@ -149,3 +150,9 @@ class Buffer:
 
     def _latest(self) -> int:
         return self._clock.milliseconds() + round(self.settings.future_tolerance * 1000)
+
+
+def catch_up(db: Database, config: Config) -> None:
+    """Do what a starting daemon does, when none runs: store what a crash left behind, and follow the configuration."""
+    Buffer(db, clock := Clock(), config.input).recover()
+    apply_settings(db, config, clock.milliseconds())

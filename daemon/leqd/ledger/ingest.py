@@ -64,7 +64,7 @@ def enter_samples(
     in_store = sound.starts(db, terminal.number, Range(starts[0], starts[-1] + 1))
     parts, counted, rest = quartered.parts(provenance, in_store.union(expired))
     count, measured = sum(part.summary.count for part in parts), sum(part.summary.measured for part in parts)
-    shadowed = []
+    shadowed, untouched = [], len(parts)
     for start, pieces in rest[len(expired) :]:
         known = sound.parts(db, terminal.number, Range(start, start + 1)) if start in in_store else []
         new = integrate(pieces, taken_by_all([part.taken for part in known]))
@@ -80,7 +80,7 @@ def enter_samples(
             parts.append(Part(start, provenance, new.taken, _together(known[0].summary, new.summary)))
         else:
             parts += [_added(start, provenance, each, known) for _, each in new.counted.by_resolution()]
-    sound.put_parts(db, terminal.number, parts)
+    sound.put_parts(db, terminal.number, parts[:untouched], parts[untouched:])
     if counted and now is not None:
         counted.sort(key=lambda each: each.samples["start"].item(0))
         if offer and _is_one_whole_block(counted, measured, block):

@@ -4,15 +4,13 @@ import time
 from collections.abc import Callable, Collection, Iterable
 from functools import partial
 
-from leqd.config.schema import Config
 from leqd.integration.records import SPANS, Span
-from leqd.ledger.clock import Clock, for_seconds
+from leqd.ledger.clock import for_seconds
 from leqd.ledger.imports import work_on_imports
 from leqd.ledger.ingest import close_spans
 from leqd.ledger.outlook import update_outlooks
 from leqd.ledger.recompute import recompute
 from leqd.ledger.salvage import Enough, despite_damage, set_aside_stale
-from leqd.ledger.settings import apply_settings
 from leqd.store import terminals
 from leqd.store.database import Database
 from leqd.store.stale import Stage
@@ -37,14 +35,6 @@ def recompute_step(
 def outlook_step(db: Database) -> bool:
     set_aside = partial(set_aside_stale, db, Stage.OUTLOOK)
     return despite_damage(db, partial(update_outlooks, db), for_seconds(0.1), set_aside)
-
-
-def catch_up(db: Database, config: Config) -> None:
-    """Do what a starting daemon does, when none runs: store what a crash left behind, and follow the configuration."""
-    from leqd.ledger.buffer import Buffer  # here, so that `analyse` need not load the rings' kernel
-
-    Buffer(db, clock := Clock(), config.input).recover()
-    apply_settings(db, config, clock.milliseconds())
 
 
 def close_until(db: Database, numbers: Iterable[int], until: int) -> None:

@@ -17,7 +17,7 @@ from leqd_drivers.errors import InputError
 
 FILE_NAME = "leqd.sqlite"
 _PATIENCE = 30.0  # seconds to wait for another writer
-_ROWS_AT_ONCE = 100, 10, 1  # older versions of SQLite take 999 parameters
+_ROWS_AT_ONCE = 96, 24, 4, 1  # older versions of SQLite take 999 parameters
 
 
 @cache

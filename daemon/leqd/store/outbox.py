@@ -7,6 +7,7 @@ A reader, such as the InfluxDB sender, keeps only the last revision that it has 
 import json
 from collections.abc import Iterator, Sequence
 from itertools import starmap
+from operator import attrgetter
 
 from msgspec import Struct
 
@@ -39,11 +40,18 @@ def cursor(db: Database, reader: str) -> int:
 
 
 def after(db: Database, revision: int, limit: int) -> list[Revision]:
+    """SQLite joins them into one row. Python would pass the interpreter to the writer's thread and back for each."""
     query = """
-        SELECT revision, kind, at, body, 0 FROM records WHERE revision > ?1
-        UNION ALL SELECT revision, kind, at, body, 1 FROM tombstones WHERE revision > ?1 ORDER BY revision LIMIT ?2
+        SELECT json_group_array(json_array(revision, kind, at, withdrawn)), group_concat(body, char(10)) FROM (
+            SELECT revision, kind, at, body, 0 AS withdrawn FROM records WHERE revision > ?1
+            UNION ALL SELECT revision, kind, at, body, 1 FROM tombstones WHERE revision > ?1 ORDER BY revision LIMIT ?2
+        )
     """
-    return list(starmap(Revision, db.execute(query, (revision, limit))))
+    heads, bodies = db.execute(query, (revision, limit)).fetchone()
+    if bodies is None:
+        return []
+    numbers, kinds, stamps, withdrawn = zip(*json.loads(heads), strict=True)
+    return sorted(map(Revision, numbers, kinds, stamps, bodies.split("\n"), withdrawn), key=attrgetter("number"))
 
 
 def of_kinds(db: Database, kinds: Sequence[str], revision: int, last: int, limit: int) -> list[Revision]:

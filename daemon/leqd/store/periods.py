@@ -15,11 +15,11 @@ _decode_tallies = msgspec.msgpack.Decoder(Tallies).decode
 
 
 def replace(db: Database, extents: Mapping[int, Range], closed: Iterable[tuple[int, ClosedPeriod]]) -> None:
-    """Both are by the terminal's number, like the arguments below."""
+    """The periods lie in the ranges. Both are by the terminal's number, like the arguments below."""
     query = "DELETE FROM periods WHERE rowid IN (SELECT periods.rowid FROM ({}) CROSS JOIN periods ON " + _WITHIN + ")"
     db.for_each(query, _asked(extents))
     rows = [(terminal, period.start, _encode(period)) for terminal, period in closed]
-    db.executemany("INSERT OR REPLACE INTO periods VALUES (?, ?, ?, NULL)", rows)
+    db.for_each("INSERT OR FAIL INTO periods (terminal, start, closed) {}", rows)
 
 
 def within(db: Database, terminal: int, extent: Range) -> list[ClosedPeriod]:

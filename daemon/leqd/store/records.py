@@ -45,12 +45,12 @@ def replace(db: Database, kind: str, stamped: Mapping[int, Range], rows: Sequenc
     return chain(gone, map(_key, rows))
 
 
-def stamped_at(db: Database, kind: str, keys: Iterable[tuple[int, int]]) -> dict[tuple[int, int], Record]:
-    """By terminal and stamp."""
+def stamped_at(db: Database, kind: str, keys: Iterable[tuple[int, int]]) -> dict[tuple[int, int], str]:
+    """The bodies, by terminal and stamp."""
     query = """
         SELECT terminal, at, body FROM ({}) CROSS JOIN records ON terminal = column1 AND at = column2 AND kind = column3
     """
-    return {(terminal, at): decode(body) for terminal, at, body in db.for_each(query, [(*key, kind) for key in keys])}
+    return {(terminal, at): body for terminal, at, body in db.for_each(query, [(*key, kind) for key in keys])}
 
 
 def stamped_in(db: Database, terminal: int, kind: str, extent: Range) -> Iterator[Record]:

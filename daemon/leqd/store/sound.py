@@ -62,9 +62,11 @@ def taken(db: Database, terminal: int, quarter: int) -> bytes:
     return taken_by_all([found for (found,) in rows])
 
 
-def put_parts(db: Database, terminal: int, found: Iterable[Part]) -> None:
-    rows = [(terminal, p.start, *p.provenance, p.summary.resolution, p.taken, _encode(p.summary)) for p in found]
-    db.for_each("INSERT OR REPLACE INTO quarters {}", rows)
+def put_parts(db: Database, terminal: int, new: Iterable[Part], replacing: Iterable[Part]) -> None:
+    """The new ones are of quarter-hours that had none, which is much quicker."""
+    for found, on_conflict in ((new, "FAIL"), (replacing, "REPLACE")):
+        rows = [(terminal, p.start, *p.provenance, p.summary.resolution, p.taken, _encode(p.summary)) for p in found]
+        db.for_each(f"INSERT OR {on_conflict} INTO quarters {{}}", rows)
 
 
 def starts(db: Database, terminal: int, within: Range) -> set[int]:

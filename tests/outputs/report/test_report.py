@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 from leqd.config.load import load
+from leqd.ledger.buffer import catch_up
 from leqd.ledger.importing import Importer
-from leqd.ledger.upkeep import catch_up
 from leqd.store import terminals
 from leqd.store.database import Database
 from leqd_drivers.contract.samples import Flag, Samples

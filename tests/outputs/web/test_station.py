@@ -13,9 +13,9 @@ import pytest
 from pytest import approx
 
 from leqd.config.load import load
+from leqd.ledger.buffer import catch_up
 from leqd.ledger.clock import Clock
 from leqd.ledger.importing import Importer
-from leqd.ledger.upkeep import catch_up
 from leqd.outputs.web import routes
 from leqd.service.pipeline import Pipeline
 from leqd.store import terminals
