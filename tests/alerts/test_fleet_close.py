@@ -1,6 +1,6 @@
 """A fleet's verdicts follow from its close, and do not wait for each terminal's turn."""
 
-from leqd.store import stale
+from leqd.store import alerts, stale
 from leqd.store.stale import Stage
 
 NAMES = [f"t{number}" for number in range(100)]
@@ -38,3 +38,18 @@ def test_a_verdict_does_not_wait_for_the_month_and_year(station, monkeypatch):
     road.turn()
     assert stale.noted_for(road.db, road.terminal("loud").number, Stage.TOTALS)
     assert [alert["terminal"] for alert in road.news() if alert["kind"] == "period-verdict"] == ["loud"]
+
+
+def test_a_verdict_is_told_though_the_periods_have_changed_since_it_was_heard(station):
+    road = station("06 07:00", {"limits": {"day": 55}})
+    road.send("06 07:00", [70, 71, 72] * 220, dt=60)
+    road.wait()
+    road.news()
+    road.tick(5 * 3600)
+    road.restart(
+        terminals={"road": {"driver": "mqtt", "topic": "road", "limits": {"day": 55}}}, periods={"day": "06:00"}
+    )
+    road.wait(200)
+    (verdict,) = (alert for alert in road.news() if alert["kind"] == "period-verdict")
+    assert (verdict["verdict"], round(verdict["level"], 2)) == ("fail", 71.08)
+    assert not alerts.unjudged(road.db)

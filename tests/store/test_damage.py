@@ -1,6 +1,7 @@
 """Measuring goes on with a damaged store, and what can be read of it is salvaged."""
 
 import sqlite3
+import zlib
 from contextlib import closing
 
 import numpy as np
@@ -10,6 +11,7 @@ from leqd.integration.calendar import Range
 from leqd.ledger.amendments import exclude
 from leqd.ledger.salvage import salvage
 from leqd.ledger.station_log import station_log
+from leqd.store import outbox
 from leqd.store.damage import findings
 from support.daemon import exported
 from support.processes import leqd
@@ -122,3 +124,42 @@ def test_a_store_that_was_cut_short_does_not_pass_as_new(tmp_path, share):
     if share:
         leqd("verify", config, "--salvage")
         assert_spans_match(exported(config, "period"), OLD)
+
+
+def test_damage_that_keeps_the_old_periods_beside_a_new_calendar_stops_nothing(tmp_path, monkeypatch):
+    def damaged(*_):
+        raise zlib.error
+
+    rig, is_late = Rig(tmp_path, NOW), OLD.start == START + 90_000
+    rig.deliver(OLD.where(~is_late))
+    rig.wait(200)
+    monkeypatch.setattr("leqd.store.retention.unpin_blocks", damaged)
+    rig.restart({}, periods={"evening": None})
+    rig.deliver(OLD.where(is_late))
+    rig.wait(200)
+    assert rig.db.get("damage") is not None
+    assert_spans_match(rig.records("15min"), OLD)
+
+
+def test_a_line_break_in_one_record_leaves_the_others_their_own(tmp_path):
+    rig = filled(tmp_path)
+    rig.db.execute("UPDATE records SET body = replace(body, 'lmin', 'lm' || char(10) || 'n') WHERE revision = 2")
+    stored = dict(rig.db.execute("SELECT revision, body FROM records WHERE revision <= 9"))
+    assert {each.number for each in outbox.after(rig.db, 0, 9) if each.body == stored[each.number]} == stored.keys() - {
+        2
+    }
+
+
+def test_a_quarter_hour_whose_times_are_damaged_is_found_and_comes_back_from_its_samples(tmp_path):
+    rig = filled(tmp_path)
+    before = rig.everything()
+    rig.db.execute("UPDATE quarters SET taken = x'000202' WHERE start = ?", (1000 * START + 900_000,))
+    rig.deliver(Series.regular(START + 900, 1, [90]))
+    rig.wait(1)
+    assert "times of a quarter-hour" in rig.db.get("damage")
+    rig.db.close()
+    assert findings(rig.config.state_dir / "leqd.sqlite") == ["1 rows of `quarters` cannot be unpacked"]
+    assert not salvage(rig.config.state_dir, 0).lost
+    rig.restart()
+    rig.wait(1)
+    assert_same(rig.records("15min"), before["15min"])

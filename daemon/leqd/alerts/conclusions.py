@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from functools import partial
+from operator import attrgetter
 
 from leqd.alerts.limits import Outcome
 from leqd.alerts.longterm import judge_long_term, may_exceed
@@ -9,6 +10,7 @@ from leqd.alerts.sound import Sound
 from leqd.alerts.state import AlertState
 from leqd.integration.calendar import Period
 from leqd.integration.records import decode
+from leqd.integration.site import Terminal
 from leqd.state.live import Live
 from leqd.store import alerts, records, stale, terminals
 from leqd.store.database import Database
@@ -37,10 +39,10 @@ class Conclusions:
             for number, works in stale.noted(db, self.terminals).items()
         }
         starts = {
-            (number, start)
+            (number, period.range.start)
             for number, terminal in self.terminals.items()
             if terminal.closed_to
-            for start in (*state.unjudged[number], terminal.calendar.period_before(terminal.closed_to).range.start)
+            for period in (*self._heard(terminal).values(), terminal.calendar.period_before(terminal.closed_to))
         }
         self._records = records.stamped_at(db, "period", starts)
 
@@ -56,8 +58,12 @@ class Conclusions:
     def conclude(self, sound: Sound, judge_limit: Callable[[Sound, Period], object]) -> list[Period]:
         """Returns the periods that are over, of those heard live. A verdict does not wait for its month and year."""
         terminal, number = sound.terminal, sound.terminal.number
-        heard = map(terminal.calendar.period_at, sorted(self._state.unjudged[number]))
-        over = [period for period in heard if self.is_over(sound, period.range.end, Stage.SPANS)]
+        heard = self._heard(terminal)
+        over = [
+            period
+            for period in sorted({*heard.values()}, key=attrgetter("range"))
+            if self.is_over(sound, period.range.end, Stage.SPANS)
+        ]
         for period in over:
             if terminal.site_of(period.range.start).limit_of(period.name) is not None:
                 outcome = self._outcome(sound, period)
@@ -69,8 +75,9 @@ class Conclusions:
         if over and self.is_over(sound, over[-1].range.end):
             if over[-1].range.end > self._oldest:
                 judge_long_term(self._db, self._state, terminal, self._settings)
-            for period in over:
-                self._state.judged(number, period.range.start)
+            for start, period in heard.items():
+                if period in over:
+                    self._state.judged(number, start)
         return over
 
     def judge_coverage(self, sound: Sound, period: Period) -> bool:
@@ -81,6 +88,10 @@ class Conclusions:
             was_heard_before = partial(alerts.was_heard_before, self._db, sound.terminal.number, period.range.start)
             self._outcome(sound, period).judge_coverage(was_heard_before)
         return True
+
+    def _heard(self, terminal: Terminal) -> dict[int, Period]:
+        """The periods to conclude, by the starts that they were heard under. A new calendar may have moved those."""
+        return {start: terminal.calendar.period_at(start) for start in self._state.unjudged[terminal.number]}
 
     def _outcome(self, sound: Sound, period: Period) -> Outcome:
         body = self._records.get((sound.terminal.number, period.range.start), "{}")

@@ -14,7 +14,7 @@ from leqd.integration.sample import PER_DECIBEL, SampleArray
 from leqd_drivers.jit import inlined, kernel, reads, writes
 
 BIN = PER_DECIBEL // 10
-MOST_BINS = 4000  # 400 dB, which no plausible levels span
+MOST_BINS = 10_000  # 1,000 dB, which no levels span, however they are calibrated and corrected
 
 
 @inlined

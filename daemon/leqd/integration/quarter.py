@@ -8,6 +8,7 @@ from collections.abc import Container, Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
@@ -104,7 +105,7 @@ def by_quarter(block: Block) -> Iterator[Group]:
 
 def integrate(pieces: Block, taken: bytes = b"") -> Integrated:
     """Add pieces that lie in one quarter-hour to it."""
-    samples, lengths = _numbered(pieces), unpack(np.frombuffer(taken, np.uint8))
+    samples, lengths = _numbered(pieces), unpack_taken(taken)
     edges = np.empty(len(lengths) + 2 * len(samples), np.int64)
     edges[: len(lengths)] = lengths
     free = np.empty(len(lengths) // 2 + 2 * len(samples), SAMPLE)
@@ -135,8 +136,15 @@ def taken_by_all(lots: Sequence[bytes]) -> bytes:
     return taken_by([each for taken in lots for each in taken_ranges(taken, 0)], 0)
 
 
+def unpack_taken(taken: bytes) -> NDArray[np.int64]:
+    """Its lengths come in pairs. The kernel relies on that, so anything else is reported as damage."""
+    if len(lengths := unpack(np.frombuffer(taken, np.uint8))) % 2:
+        raise msgspec.DecodeError("the times of a quarter-hour cannot be unpacked")
+    return lengths
+
+
 def taken_ranges(taken: bytes, quarter: int) -> list[Range]:
-    edges = quarter + unpack(np.frombuffer(taken, np.uint8)).cumsum()
+    edges = quarter + unpack_taken(taken).cumsum()
     return list(map(Range._make, edges.reshape(-1, 2).tolist()))
 
 

@@ -118,7 +118,10 @@ class Buffer:
         rings.mark_stored(counted)
         for number in numbers[rings.heads["end"][numbers] > self._latest()].tolist():
             self._empty(number)
-        rings.heads["reached"][numbers], rings.heads["closed_to"][numbers] = instants, list(closed_to.values())
+        rings.heads["reached"][numbers], rings.heads["closed_to"][numbers] = (
+            instants,
+            [closed_to[each] for each in numbers.tolist()],
+        )
         return len(counted)
 
     def _store(self, terminal: Terminal, reached: int) -> tuple[Terminal, int, int]:

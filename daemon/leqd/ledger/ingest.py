@@ -62,10 +62,12 @@ def enter_samples(
         return 0
     expired = starts[: bisect_left(starts, terminal.expired_to)]
     in_store = sound.starts(db, terminal.number, Range(starts[0], starts[-1] + 1))
-    parts, counted, rest = quartered.parts(provenance, in_store.union(expired))
-    count, measured = sum(part.summary.count for part in parts), sum(part.summary.measured for part in parts)
-    shadowed, untouched = [], len(parts)
-    for start, pieces in rest[len(expired) :]:
+    whole, counted, rest = quartered.parts(provenance, in_store.union(expired))
+    count, measured = sum(part.summary.count for part in whole), sum(part.summary.measured for part in whole)
+    parts, shadowed = [], []
+    for start, pieces in rest:
+        if start < terminal.expired_to:
+            continue
         known = sound.parts(db, terminal.number, Range(start, start + 1)) if start in in_store else []
         new = integrate(pieces, taken_by_all([part.taken for part in known]))
         others = {part.provenance.import_number for part in known} - {0, provenance.import_number}
@@ -80,7 +82,7 @@ def enter_samples(
             parts.append(Part(start, provenance, new.taken, _together(known[0].summary, new.summary)))
         else:
             parts += [_added(start, provenance, each, known) for _, each in new.counted.by_resolution()]
-    sound.put_parts(db, terminal.number, parts[:untouched], parts[untouched:])
+    sound.put_parts(db, terminal.number, whole, parts)
     if counted and now is not None:
         counted.sort(key=lambda each: each.samples["start"].item(0))
         if offer and _is_one_whole_block(counted, measured, block):
@@ -91,7 +93,7 @@ def enter_samples(
         # A file can be imported again, but live samples were acknowledged and cannot be had a second time.
         stored = now if provenance.import_number else FOR_GOOD
         put_by(db, terminal, provenance, Block.joined(shadowed), stored, offer.number if offer else None)
-    for changed in _stretches((part.start, part.start + QUARTER) for part in parts):
+    for changed in _stretches((part.start, part.start + QUARTER) for part in whole + parts):
         mark_changed(db, terminal, changed, live=live)
     return count
 

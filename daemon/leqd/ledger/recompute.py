@@ -184,8 +184,10 @@ def _replace_days(
         for number, (first_start, end) in dates.items()
         if end <= closed_to or not live
     }
-    changed = records.replace(db, "day", stamped, day_rows(days, events.day_fields(days)))
-    withdraw_outlooks(db, dict(sorted(changed, key=lambda key: (key[0], -key[1]))), live=live)  # each one's earliest
+    earliest: dict[int, int] = {}
+    for number, at in records.replace(db, "day", stamped, day_rows(days, events.day_fields(days))):
+        earliest[number] = min(at, earliest.get(number, at))
+    withdraw_outlooks(db, earliest, live=live)
 
 
 def _days(terminal: Terminal, closed: Sequence[ClosedPeriod]) -> Iterator[Day]:

@@ -17,9 +17,18 @@ _MOST_FAILURES = 200_000  # rows of one table that are tried one by one
 _ROWS_A_PAGE = 1000  # more than any page holds
 
 # What a packed value must bear. SQLite does not notice when the last page of a long one is zeroed.
-_PACKED: dict[str, tuple[str, Callable[[bytes], object]]] = {
+
+
+def _unpack_quarter(summary: bytes, taken: bytes) -> None:
+    from leqd.integration.quarter import unpack_taken  # here, since every command imports this module
+
+    msgspec.msgpack.decode(summary)
+    unpack_taken(taken)
+
+
+_PACKED: dict[str, tuple[str, Callable[..., object]]] = {
     "blocks": ("samples", zlib.decompress),
-    "quarters": ("summary", msgspec.msgpack.decode),
+    "quarters": ("summary, taken", _unpack_quarter),
     "periods": ("closed", msgspec.msgpack.decode),
     "records": ("body", msgspec.json.decode),
 }
@@ -91,11 +100,11 @@ def set_in_place(copy: Path, path: Path, kept_as: Path) -> None:
 
 
 def _unreadable(db: sqlite3.Connection, table: str) -> Iterator[int]:
-    (column, unpack), last = _PACKED[table], 0
-    while rows := db.execute(f"SELECT rowid, {column} FROM {table} WHERE rowid > ? LIMIT 500", (last,)).fetchall():
-        for last, value in rows:
+    (columns, unpack), last = _PACKED[table], 0
+    while rows := db.execute(f"SELECT rowid, {columns} FROM {table} WHERE rowid > ? LIMIT 500", (last,)).fetchall():
+        for last, *values in rows:
             try:
-                unpack(value)
+                unpack(*values)
             except (zlib.error, msgspec.DecodeError, TypeError):
                 yield last
 

@@ -116,7 +116,8 @@ class Database(sqlite3.Connection):
     def for_each(self, query: str, rows: Sequence[Sequence[object]]) -> list[Any]:
         """Run a statement with `rows` as the VALUES in place of its `{}`, and return all that it finds.
 
-        Far cheaper than one for each row. Only a few sizes are used, so that the prepared statements are reused.
+        SQLite names the values `column1`, `column2` and so on, and a row may have ten. It is far cheaper than a
+        statement for each row. Only a few sizes are used, so that the prepared statements are reused.
         """
         found, done = [], 0
         for size in _ROWS_AT_ONCE:

@@ -42,16 +42,20 @@ def cursor(db: Database, reader: str) -> int:
 def after(db: Database, revision: int, limit: int) -> list[Revision]:
     """SQLite joins them into one row. Python would pass the interpreter to the writer's thread and back for each."""
     query = """
-        SELECT json_group_array(json_array(revision, kind, at, withdrawn)), group_concat(body, char(10)) FROM (
+        SELECT json_group_array(json_array(revision, kind, at, withdrawn)), group_concat(replace(body, ?3, ' '), x'0a')
+        FROM (
             SELECT revision, kind, at, body, 0 AS withdrawn FROM records WHERE revision > ?1
             UNION ALL SELECT revision, kind, at, body, 1 FROM tombstones WHERE revision > ?1 ORDER BY revision LIMIT ?2
         )
     """
-    heads, bodies = db.execute(query, (revision, limit)).fetchone()
-    if bodies is None:
-        return []
-    numbers, kinds, stamps, withdrawn = zip(*json.loads(heads), strict=True)
-    return sorted(map(Revision, numbers, kinds, stamps, bodies.split("\n"), withdrawn), key=attrgetter("number"))
+    for stray in ("", "\n"):  # a damaged body may hold a line break, and must not shift the others
+        heads, joined = db.execute(query, (revision, limit, stray)).fetchone()
+        if joined is None:
+            return []
+        numbers, kinds, stamps, withdrawn = zip(*json.loads(heads), strict=True)
+        if len(bodies := joined.split("\n")) == len(numbers):
+            break
+    return sorted(map(Revision, numbers, kinds, stamps, bodies, withdrawn), key=attrgetter("number"))
 
 
 def of_kinds(db: Database, kinds: Sequence[str], revision: int, last: int, limit: int) -> list[Revision]:

@@ -40,8 +40,8 @@ def replace(db: Database, kind: str, stamped: Mapping[int, Range], rows: Sequenc
             _leave_tombstones(db, [(kind, key[1], old[key]) for key in gone + shrunk])
         query = "DELETE FROM records WHERE terminal = ? AND kind = ? AND at = ?"
         db.executemany(query, [(terminal, kind, at) for terminal, at in (*gone, *revised)])
-    # With FAIL, SQLite needs no copies of pages to take one statement back. An error ends the transaction anyway.
-    db.for_each("INSERT OR FAIL INTO records (terminal, kind, at, start, body) {}", list(map(astuple, rows)))
+    # With IGNORE, SQLite needs no copies of pages to take one statement back. Only damage gives two rows one stamp.
+    db.for_each("INSERT OR IGNORE INTO records (terminal, kind, at, start, body) {}", list(map(astuple, rows)))
     return chain(gone, map(_key, rows))
 
 

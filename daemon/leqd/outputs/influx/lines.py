@@ -65,6 +65,7 @@ def table_lines(record: Revision, possible: Mapping[str, frozenset[RowTags]], in
     lines = []
     for (measurement, (first, *others)), table in zip(COLUMNS.items(), tables, strict=True):
         series, has_nulls = _series(measurement, opening, record.kind), "null" in table
+        # {"indicator":"lden","term":"meter","u":1.5,"share":0.7} is cut into its tags, in JSON, and u=1.5,share=0.7
         for column in others:
             table = table.replace(f',"{column}":', f",{column}=")
         cells = table[1:-1].replace("},{", "\n").replace(f',"{first}":', f"\n{first}=").split("\n") if table else []
