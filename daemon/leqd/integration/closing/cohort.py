@@ -16,7 +16,7 @@ Ints = NDArray[np.int64]
 class Cohort:
     """Terminals with one calendar. An `owner` is an index into them, a `site` one into `sites`.
 
-    Each site has two setups, of which the second is for uncalibrated sound. A `setup` is an index into all of those.
+    A `setup` is an index into all their setups: 2 · site for a site's own, and the next for its uncalibrated sound.
     """
 
     def __init__(self, terminals: Sequence[Terminal]) -> None:

@@ -4,8 +4,10 @@ from collections import defaultdict
 from collections.abc import Mapping
 from datetime import UTC
 from functools import cache
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from leqd.acoustics import arrays
 from leqd.acoustics.arrays import Floats, energies_of
@@ -82,20 +84,20 @@ def running_rows(quarters: Quarters, due: Range, whole_from: int) -> list[Row]:
         each[..., rows] for each in (quarters.owner, quarters.site, quarters.end, quarters.period)
     )
 
-    factors = np.column_stack(
-        [np.ones(len(cohort.instruments)), energies_of(cohort.position_corrections), cohort.instruments]
-    )
-    sums = spans.so_far(quarters.exposure[spans.rows, None] * factors[setups])[is_told]
+    def so_far(values: NDArray[Any]) -> Floats:
+        return spans.so_far(values).compress(is_told, axis=0)
+
+    sound, to_free_field = quarters.exposure[spans.rows], energies_of(cohort.position_corrections)
     times = np.column_stack([quarters.measured, quarters.excluded, quarters.uncalibrated])
-    measured, excluded, uncalibrated = spans.so_far(times[spans.rows])[is_told].astype(np.int64).T
+    total, (measured, excluded, uncalibrated) = so_far(sound), so_far(times[spans.rows]).astype(np.int64).T
     u_sampling = _u_sampling(quarters, counts, rows)
-    u = np.hypot(u_sampling, _instrument_u(sums[:, 2:], sums[:, 0]))
+    u = np.hypot(u_sampling, _instrument_u(so_far(sound[:, None] * cohort.instruments[setups]), total))
 
     period, columns = _named(cohort, start)
     first_site = cohort.site_of(owner, start)
     limit = _limits(cohort)[first_site, period]
     at_microphone = _measured_limits(cohort, first_site, period, site)
-    exposure = sums[:, 1] / factors[2 * site, 1]  # as the microphone would have had it where it is now
+    exposure = so_far(sound * to_free_field[setups]) / to_free_field[2 * site]  # where the microphone is now
     # Choice: the period's level will be that of its measured time, so a gap leaves no room for more sound.
     attainable = (measured + period_end - end) / 1000
     columns |= {
@@ -107,7 +109,7 @@ def running_rows(quarters: Quarters, due: Range, whole_from: int) -> list[Row]:
         "allowance": rounded_all(arrays.allowances(at_microphone, attainable, exposure, measured / 1000)),
         "limit_lost": known(arrays.limits_lost(at_microphone, (period_end - start) / 1000, exposure), ~np.isnan(limit)),
     }
-    totals = Totals(owner, start, end, sums[:, 0], measured, excluded, uncalibrated)
+    totals = Totals(owner, start, end, total, measured, excluded, uncalibrated)
     return rows_of(cohort, "running", totals, end, columns)
 
 
