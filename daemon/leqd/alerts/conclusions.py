@@ -1,7 +1,7 @@
 """What is over: the verdict and the coverage of a closed period, and its month and year. It is all in the records."""
 
 from collections.abc import Callable, Iterable
-from functools import partial
+from functools import cached_property, partial
 from operator import attrgetter
 
 from leqd.alerts.limits import Outcome
@@ -38,13 +38,6 @@ class Conclusions:
             number: min(works.values(), default=Stage.OUTLOOK)
             for number, works in stale.noted(db, self.terminals).items()
         }
-        starts = {
-            (number, period.range.start)
-            for number, terminal in self.terminals.items()
-            if terminal.closed_to
-            for period in (*self._heard(terminal).values(), terminal.calendar.period_before(terminal.closed_to))
-        }
-        self._records = records.stamped_at(db, "period", starts)
 
     def is_over(self, sound: Sound, end: int, stage: Stage = Stage.TOTALS) -> bool:
         """Closed up to this time, computed up to a stage, and not being filled in by a backlog."""
@@ -88,6 +81,16 @@ class Conclusions:
             was_heard_before = partial(alerts.was_heard_before, self._db, sound.terminal.number, period.range.start)
             self._outcome(sound, period).judge_coverage(was_heard_before)
         return True
+
+    @cached_property
+    def _records(self) -> dict[tuple[int, int], str]:
+        starts = {
+            (number, period.range.start)
+            for number, terminal in self.terminals.items()
+            if terminal.closed_to
+            for period in (*self._heard(terminal).values(), terminal.calendar.period_before(terminal.closed_to))
+        }
+        return records.stamped_at(self._db, "period", starts)
 
     def _heard(self, terminal: Terminal) -> dict[int, Period]:
         """The periods to conclude, by the starts that they were heard under. A new calendar may have moved those."""
