@@ -12,7 +12,7 @@ from machine.install import INSTALLED
 from machine.traffic import Traffic
 
 SEED = 3
-DAYS = 14  # of seconds in the file, which an import takes in five slices
+DAYS = 14  # of seconds in the file, which an import stores as over 70 offers
 _IMPORT = f"leqd import {CONFIG} /survey.csv --terminal survey"
 
 
@@ -40,7 +40,7 @@ def reading_an_import(guest, traffic, random):
 
 
 def entering_an_import(guest, traffic, random):
-    _importing(guest, traffic, f"SELECT count(*) BETWEEN 1 AND {random.randint(3, 4)} FROM due_offers")
+    _importing(guest, traffic, f"SELECT count(*) BETWEEN 1 AND {random.randint(60, 70)} FROM due_offers")
 
 
 def run(folder):
