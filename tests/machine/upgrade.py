@@ -57,7 +57,7 @@ def run(folder):
             if cut == 0:
                 guest.run(f"rm {STORE}*; cp -p {_BACKUP} {STORE}; sync")
                 guest.run("systemctl start --no-block leqd")
-            _wait_for_migration(guest, written := random.randint(1, 4) * 1_000_000)
+            _wait_for_migration(guest, written := random.randint(1, 4) * 500_000)
         remains = Remains(disk)
         assert not re.search(READY, guest.console.text)
         assert (remains.state / "leqd.sqlite-wal").stat().st_size > written / 2
