@@ -16,8 +16,6 @@ REMEDY = "Stop leqd and run `leqd verify CONFIG --salvage`, or restore a backup"
 _MOST_FAILURES = 200_000  # rows of one table that are tried one by one
 _ROWS_A_PAGE = 1000  # more than any page holds
 
-# What a packed value must bear. SQLite does not notice when the last page of a long one is zeroed.
-
 
 def _unpack_quarter(summary: bytes, taken: bytes) -> None:
     from leqd.integration.quarter import unpack_taken  # here, since every command imports this module
@@ -26,6 +24,7 @@ def _unpack_quarter(summary: bytes, taken: bytes) -> None:
     unpack_taken(taken)
 
 
+# What a packed value must bear. SQLite does not notice when the last page of a long one is zeroed.
 _PACKED: dict[str, tuple[str, Callable[..., object]]] = {
     "blocks": ("samples", zlib.decompress),
     "quarters": ("summary, taken", _unpack_quarter),

@@ -18,7 +18,7 @@ from operator import attrgetter
 from leqd.config.schema import Influx
 from leqd.outputs.influx.client import Client, Rejected, TooOld, Unavailable, Unsupported
 from leqd.outputs.influx.lines import headline_lines, line, table_lines, withdrawn_line
-from leqd.outputs.influx.points import LONG_TERM, Point, points_of, possible_rows
+from leqd.outputs.influx.points import LONG_TERM, Point, RowTags, points_of, possible_rows
 from leqd.outputs.influx.remote import Remote
 from leqd.outputs.influx.withdrawal import delete, doomed_by
 from leqd.state.health import Health
@@ -149,11 +149,13 @@ class Sender:
 
     def _tables(self, db: Database, revisions: list[Revision]) -> _Batch:
         found = terminals.each_numbered(db, {each.terminal for each in revisions})
-        distinct = {id(terminal.sites): terminal.sites for terminal in found.values()}  # a fleet shares them
-        possible, lines = {key: possible_rows(sites) for key, sites in distinct.items()}, list[str]()
+        possible: dict[int, dict[str, frozenset[RowTags]]] = {}  # by the settings' identity, which a fleet shares
+        lines: list[str] = []
         for each in revisions:
             sites = found[each.terminal].sites if each.terminal in found else ()  # it may just have been removed
-            lines += table_lines(each, possible.get(id(sites)) or possible_rows(sites), self._instance)
+            if id(sites) not in possible:
+                possible[id(sites)] = possible_rows(sites)
+            lines += table_lines(each, possible[id(sites)], self._instance)
             if len(lines) >= self._client.most_lines:
                 break
         return _Batch(each.number, parts=[lines] if lines else [])
