@@ -115,12 +115,12 @@ class Intake:
     def _numbered(self, block: Block, origins: Sequence[Origin]) -> tuple[Block, _Refusals]:
         """Turn indices of origins into terminal numbers. A newcomer joins its fleet with its first good sample."""
         fleet, samples = self._live.fleet, block.samples
-        numbers = list(map(fleet.numbers.get, origins, repeat(_NOBODY)))
+        numbers = np.fromiter(map(fleet.numbers.get, origins, repeat(_NOBODY)), np.int32, len(origins))
         if _NOBODY not in numbers:
-            samples["terminal"] = np.array(numbers, np.int32)[samples["terminal"]]
+            samples["terminal"] = numbers[samples["terminal"]]
             return block, []
         counts = np.bincount(samples["terminal"], minlength=len(origins)).tolist()
-        newcomers = [index for index, number in enumerate(numbers) if number == _NOBODY and counts[index]]
+        newcomers = [index for index in np.flatnonzero(numbers == _NOBODY).tolist() if counts[index]]
         fleet.admit([origins[index] for index in newcomers])
         samples["terminal"] = np.array([fleet.numbers.get(each, _NOBODY) for each in origins])[samples["terminal"]]
         turned_away = [

@@ -4,10 +4,12 @@ from collections.abc import Iterable
 
 from leqd_drivers.contract.source import Context
 from leqd_drivers.mqtt.frames import Message
-from leqd_drivers.mqtt.routing import NAME, Router
+from leqd_drivers.mqtt.routing import NAME, Remembered, Router
 from leqd_drivers.mqtt.settings import Broker
 from leqd_drivers.payloads.decoder import PayloadDecoder
-from leqd_drivers.payloads.reading import Arrival, Refused
+from leqd_drivers.payloads.native import decode_one_level, parse
+from leqd_drivers.payloads.reading import Arrival, Refused, Series
+from leqd_drivers.payloads.stream import SoundStream
 
 _NO_ENTRY = Refused("topic", "no terminal or wind source has this topic")
 
@@ -16,14 +18,24 @@ class TopicDecoder(PayloadDecoder):
     def __init__(self, router: Router, broker: Broker, context: Context) -> None:
         super().__init__(context, broker.max_message_samples)
         self._routes = router.routes
+        self._single = Remembered(self._stream_of)  # by topic, while each of its messages is one native level
         self._too_large = Refused(
             "size", f"the message has over {broker.max_message_bytes} bytes; send less, or raise `max_message_bytes`"
         )
 
     def take(self, messages: Iterable[Message], now: float) -> None:
-        prompt, late, routes = Arrival(now), Arrival(now, live=False), self._routes
+        """A fleet sends most messages when each has one level. Those go straight to their streams."""
+        prompt, late, single, batch = Arrival(now), Arrival(now, live=False), self._single, self._batch
         for message in messages:
-            levels, readers = routes[message.topic]
+            if stream := single[message.topic]:
+                try:
+                    one = decode_one_level(message.payload or b"")
+                except ValueError:
+                    single[message.topic] = None
+                else:
+                    if stream.add_next(Series(one.t, one.dt, (one.laeq,)), now, batch):
+                        continue
+            levels, readers = self._routes[message.topic]
             if not readers:
                 self.refuse(NAME, levels, _NO_ENTRY)
             for feeds, blame in readers:
@@ -31,3 +43,13 @@ class TopicDecoder(PayloadDecoder):
                     self.decode(feeds, payload, levels, late if message.replayed else prompt, blame)
                 elif payload is None:
                     self.refuse(blame, levels, self._too_large)
+
+    def _stream_of(self, topic: bytes) -> SoundStream | None:
+        """If a topic's messages are native, and all for one terminal."""
+        levels, readers = self._routes[topic]
+        if len(readers) != 1 or (feeds := readers[0][0]).by_match or len(feeds.unconditional) != 1:
+            return None
+        if (feed := feeds.unconditional[0]).format is not parse or feed.name_field:
+            return None
+        stream = self._stream(feed, feed.entry if feed.name_level is None else levels[feed.name_level])
+        return stream if isinstance(stream, SoundStream) else None

@@ -1,6 +1,7 @@
 """Which entries of the configuration a message is for. The cost does not grow with their number."""
 
 from collections.abc import Callable, Mapping
+from typing import TypeVar
 
 from leqd_drivers.errors import InputError
 from leqd_drivers.mqtt.settings import SoundSettings, WindSettings
@@ -9,6 +10,8 @@ from leqd_drivers.payloads.decoder import CACHE_SIZE, Feed, Feeds
 from leqd_drivers.payloads.reading import Format
 
 NAME = "mqtt"
+
+T = TypeVar("T")
 
 
 class _FeedsByFilter:
@@ -31,26 +34,26 @@ class _FeedsByFilter:
 Route = tuple[list[str], list[tuple[Feeds, str | None]]]
 
 
-class _Routes(dict[bytes, Route]):
+class Remembered(dict[bytes, T]):
     """By topic, each found when first asked for. A plain look-up is the quickest, and every message needs one."""
 
-    def __init__(self, find: Callable[[bytes], Route]) -> None:
+    def __init__(self, find: Callable[[bytes], T]) -> None:
         self._find = find
 
-    def __missing__(self, topic: bytes) -> Route:
-        if len(topic) > MAX_TOPIC_BYTES:
-            return [topic[:100].decode(errors="replace")], []
+    def __missing__(self, topic: bytes) -> T:
+        found = self._find(topic)
         if len(self) >= CACHE_SIZE:
             self.clear()
-        self[topic] = route = self._find(topic)
-        return route
+        if len(topic) <= MAX_TOPIC_BYTES:
+            self[topic] = found
+        return found
 
 
 class Router:
     def __init__(self, terminals: Mapping[str, SoundSettings], wind: Mapping[str, WindSettings]) -> None:
         _refuse_twins(terminals)
         self._tables = _FeedsByFilter(terminals), _FeedsByFilter(wind)
-        self.routes = _Routes(self._route)
+        self.routes = Remembered(self._route)
         qos: dict[str, int] = {}
         entries: list[SoundSettings | WindSettings] = [*terminals.values(), *wind.values()]
         for settings in entries:
@@ -62,6 +65,8 @@ class Router:
 
     def _route(self, topic: bytes) -> Route:
         """An unreadable message counts once, and not against a fleet whose pattern covers a wind source's topic."""
+        if len(topic) > MAX_TOPIC_BYTES:
+            return [topic[:100].decode(errors="replace")], []
         text = topic.decode(errors="replace")
         found = sorted((each for table in self._tables for each in table.feeds(text)), key=lambda each: each[0])
         readers = [(feeds, None if index else _blamed(feeds)) for index, (_, feeds) in enumerate(found)]

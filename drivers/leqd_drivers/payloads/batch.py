@@ -33,9 +33,9 @@ class Batch:
         self._levels += levels
 
     def delivery(self) -> Delivery:
-        series = np.array(self._series, np.float64).reshape(-1, 5)
+        series = _floats(self._series).reshape(-1, 5)
         counts = series[:, 3].astype(np.intp)
-        level = np.array(self._levels, np.float64)
+        level = _floats(self._levels)
         origin, start, interval, _, flags = series.T.repeat(counts, axis=1)
         steps = np.arange(len(level)) - (counts.cumsum() - counts).repeat(counts)
         with np.errstate(all="ignore"):  # absurd times and levels are for the sink to refuse
@@ -59,5 +59,10 @@ class Batch:
         places = [[columns.setdefault(name, len(columns)) for name in quantities] for quantities in self._extras]
         matrix = np.full((len(self._levels), len(columns)), np.nan, np.float32)
         for place, (rows, levels) in zip(places, self._extras.values(), strict=True):
-            matrix[np.ix_(rows, place)] = np.array(levels, np.float64).reshape(len(rows), -1)
+            matrix[np.ix_(rows, place)] = _floats(levels).reshape(len(rows), -1)
         return Extras(tuple(columns), matrix)
+
+
+def _floats(numbers: list[float | None]) -> NDArray[np.float64]:
+    """Quicker than `np.array`, which first goes through them for their shape."""
+    return np.fromiter(numbers, np.float64, len(numbers))

@@ -88,7 +88,7 @@ class PayloadDecoder:
                     name = address[feed.name_level] if feed.name_level is not None else _name(feed, document)
                     stream: Any = self._stream(feed, name)
                     reading = stream.read(document, arrival)
-                    if alone and type(reading) is Series and stream.add_next(reading, arrival, self._batch):
+                    if alone and type(reading) is Series and stream.add_next(reading, arrival.time, self._batch):
                         taken += 1
                         continue
                     if isinstance(reading, Wind):

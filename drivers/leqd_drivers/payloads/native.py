@@ -32,7 +32,14 @@ class _Strict(_Lenient, gc=False):
     bands: dict[str, float | list[float | None] | None] | None = None
 
 
+class _OneLevel(msgspec.Struct, forbid_unknown_fields=True, gc=False):
+    t: float
+    laeq: float | None
+    dt: float = _USUAL_INTERVAL
+
+
 _decode = msgspec.json.Decoder(_Strict).decode
+decode_one_level = msgspec.json.Decoder(_OneLevel).decode
 
 
 def parse(payload: bytes) -> list[Any]:

@@ -63,12 +63,12 @@ class SoundStream:
         self._next = math.nan  # while there is nothing to adjust or check, where the next series should start
         self._checked_time = self._checked_arrival = -math.inf  # of the last message that was checked in full
 
-    def add_next(self, series: Series, arrival: Arrival, batch: Batch) -> bool:
+    def add_next(self, series: Series, now: float, batch: Batch) -> bool:
         """The usual case, kept cheap: a series that follows on from the last. Returns whether it was that."""
         start, interval, count = series.start, series.interval, len(series.levels)
         if start is None or series.fault or count > self._max_samples:
             return False
-        end, now = start + interval * count, arrival.time
+        end = start + interval * count
         if not abs(start - self._next) < 0.1 * interval:
             return False
         # A lag matters only if it lasts, so a backlog need not be checked message by message.

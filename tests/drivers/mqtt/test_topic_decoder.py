@@ -264,3 +264,20 @@ def test_a_damaged_message_is_understood_or_refused_and_spares_the_next(settings
     bench.send('{"t": 1, "laeq": 50}', topic="good")
     assert (bench.origins[-1], bench.rows[-1]) == (("good", "good"), (1, 0.5, 50))
     assert not [each for each in bench.explanations if "cannot be read" in each]  # the last resort, for faults of ours
+
+
+LEVELS = st.sampled_from(["61.5", "7", "null", '61.5, "dt": 1', '61.5, "dt": 0', '61.5, "lafmax": 70', "[50, 51]", "x"])
+STEPS = st.sampled_from([0.5, 0.5, 0.5, 0.5, 0.52, 1, 0, -0.5, 3600])
+
+
+@given(st.lists(st.tuples(st.sampled_from("ab"), STEPS, st.just("60") | LEVELS, st.booleans()), max_size=40))
+def test_single_levels_that_go_straight_to_their_streams_give_what_the_long_way_gives(messages):
+    quick, long = (Bench(fleet=sound(topic="n/{terminal}")) for _ in range(2))
+    times = dict.fromkeys("ab", NOW)
+    for name, step, level, replayed in messages:
+        times[name] += step
+        options = {"topic": f"n/{name}", "now": times[name] + 0.6, "replayed": replayed}
+        quick.send(f'{{"t": {times[name]}, "laeq": {level}}}', **options)
+        long.send(f'{{"t": {times[name]}, "laeq": {level}, "other": 1}}', **options)
+        for result in ("rows", "origins", "extras", "refused", "problems"):
+            assert getattr(quick, result) == getattr(long, result)
