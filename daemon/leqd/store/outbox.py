@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from itertools import starmap
 from operator import attrgetter
 
-from msgspec import Struct
+import msgspec
 
 from leqd.integration.records import Record, decode
 from leqd.store.database import Database
@@ -17,7 +17,7 @@ from leqd.store.database import Database
 _KEPT_ASIDE = 10_000
 
 
-class Revision(Struct, frozen=True, gc=False):
+class Revision(msgspec.Struct, frozen=True, gc=False):
     number: int
     kind: str
     at: int
@@ -42,17 +42,17 @@ def cursor(db: Database, reader: str) -> int:
 def after(db: Database, revision: int, limit: int) -> list[Revision]:
     """SQLite joins them into one row. Python would pass the interpreter to the writer's thread and back for each."""
     query = """
-        SELECT json_group_array(json_array(revision, kind, at, withdrawn)), group_concat(replace(body, ?3, ' '), x'0a')
-        FROM (
+        SELECT json_group_array(revision), json_group_array(kind), json_group_array(at), json_group_array(withdrawn),
+        group_concat({}, x'0a') FROM (
             SELECT revision, kind, at, body, 0 AS withdrawn FROM records WHERE revision > ?1
             UNION ALL SELECT revision, kind, at, body, 1 FROM tombstones WHERE revision > ?1 ORDER BY revision LIMIT ?2
         )
     """
-    for stray in ("", "\n"):  # a damaged body may hold a line break, and must not shift the others
-        heads, joined = db.execute(query, (revision, limit, stray)).fetchone()
+    for body in ("body", "replace(body, char(10), ' ')"):  # a damaged one may hold a line break, and shift the others
+        *columns, joined = db.execute(query.format(body), (revision, limit)).fetchone()
         if joined is None:
             return []
-        numbers, kinds, stamps, withdrawn = zip(*json.loads(heads), strict=True)
+        numbers, kinds, stamps, withdrawn = map(msgspec.json.decode, columns)
         if len(bodies := joined.split("\n")) == len(numbers):
             break
     return sorted(map(Revision, numbers, kinds, stamps, bodies, withdrawn), key=attrgetter("number"))

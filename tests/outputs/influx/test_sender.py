@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from leqd.config.schema import Influx
 from leqd.outputs.influx.client import Client, Unavailable, probe
-from leqd.outputs.influx.lines import line
+from leqd.outputs.influx.lines import lines_of
 from leqd.outputs.influx.points import Point
 from leqd.outputs.influx.sender import Sender
 from leqd.state.health import Health
@@ -62,7 +62,9 @@ def everything(db, gateway):
 def test_names_and_texts_stay_text(server, name):
     text = f'{name} \\" \\n\\'
     with closing(Client(Influx(**server.section))) as client:
-        client.write([line(Point("names", {"terminal": name, "text": text, "number": at}, at), "i") for at in (1, 2)])
+        client.write(
+            lines_of([Point("names", {"terminal": name, "text": text, "number": at}, at) for at in (1, 2)], "i")
+        )
     rows = [row for row in server.rows("SELECT * FROM names") if row["terminal"] == name]
     assert [(row["text"], row["number"]) for row in rows] == [(text, 1), (text, 2)]
 
@@ -70,7 +72,7 @@ def test_names_and_texts_stay_text(server, name):
 @given(st.text('a,":=[{}\\ null', max_size=6))
 def test_a_text_may_hold_the_marks_of_json_and_of_the_line(server, text):
     with closing(Client(Influx(**server.section))) as client:
-        client.write([line(Point("texts", {"terminal": "a", "first": text, "n": 1.5, "last": text}, 1), "i")])
+        client.write(lines_of([Point("texts", {"terminal": "a", "first": text, "n": 1.5, "last": text}, 1)], "i"))
     assert server.rows('SELECT "first", n, "last" FROM texts') == [{"time": 1, "first": text, "n": 1.5, "last": text}]
 
 
@@ -192,7 +194,7 @@ def test_any_field_gives_a_good_line(server):
         "long": "é" * 100_000,
     }
     with closing(Client(Influx(**server.section))) as client:
-        client.write([line(Point("shapes", values, 1), "i"), line(Point("bare", {"terminal": "a", "b": None}, 1), "i")])
+        client.write(lines_of([Point("shapes", values, 1), Point("bare", {"terminal": "a", "b": None}, 1)], "i"))
     (row,) = server.rows("SELECT * FROM shapes")
     assert json.loads(row.pop("table")) == values["table"]
     assert row == {

@@ -8,7 +8,7 @@ from leqd.config.schema import Influx
 from leqd.integration.records import rounded
 from leqd.integration.sample import PER_DECIBEL
 from leqd.outputs.influx.client import Client, Rejected, Unavailable
-from leqd.outputs.influx.lines import line
+from leqd.outputs.influx.lines import lines_of
 from leqd.outputs.influx.points import Point
 from leqd.outputs.influx.sender import NAME
 from leqd.state.live import Live
@@ -45,7 +45,7 @@ class Heartbeat:
     def _write(self, points: list[Point], instance: str) -> float:
         health = self._live.health
         try:
-            self._client.write_all([line(point, instance) for point in points])
+            self._client.write_all(lines_of(points, instance))
         except Unavailable as problem:
             health.link(NAME, f"{problem}. Records wait in the store")
             return problem.retry_after or 0.0

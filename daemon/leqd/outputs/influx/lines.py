@@ -6,12 +6,13 @@ comes from, so that no other takes it for its own.
 """
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
 import msgspec
 
+from leqd.outputs.influx.fields import LONGEST_TEXT, fields_of
 from leqd.outputs.influx.points import (
     COLUMNS,
     LONG_TERM,
@@ -23,36 +24,38 @@ from leqd.outputs.influx.points import (
     tags_of,
 )
 from leqd.store.outbox import Revision
-from leqd.store.records import split_at_tables
 
 _TAG = str.maketrans({",": r"\,", " ": r"\ ", "=": r"\="})
-_LONGEST_TEXT = 16_000  # characters; InfluxDB takes 64 kB
-_PLAIN_KINDS = ("15min", "hour", "running", "period", "day", "outlook", *LONG_TERM)  # with no user's text in a field
+_PLAIN_KINDS = ("15min", "hour", "running", "period", "day", "outlook", *LONG_TERM)  # whose only tags come first
 _json = msgspec.json.Encoder().encode
 
 
-def line(point: Point, instance: str) -> str:
-    series, fields = _split(point)
-    if point.measurement != "leqd_health":  # where it is the tag
-        fields["instance"] = instance
-    return f"{series} {_fields(fields)} {point.at}"
-
-
-def headline_lines(kind: str, records: Iterable[Revision], instance: str) -> list[str]:
-    """Of records of one kind. Most are turned into their line as text, without being decoded."""
-    lines, measurement = list[str](), measurements_of(kind)[0]
-    is_plain, has_tables, span = kind in _PLAIN_KINDS, kind in LONG_TERM, "year" if kind == "outlook" else kind
-    last_tag, all_known = f'","span":"{span}","', f',instance="{instance}",unknown=""'
-    for each in records:
-        opening, _, members = (split_at_tables(each.body)[0] if has_tables else each.body).partition(last_tag)
-        if not (is_plain and members) or "[" in members or "{" in members or "\\" in members:
-            lines += [line(point, instance) for point in headlines(kind, each.at, each.record)]
-        elif "null" in members:
-            fields = _from_json(f',"{members[:-1]},"instance":"{instance}"')
-            lines.append(f"{_series(measurement, opening, span)} {fields} {each.at}")
-        else:
-            lines.append(f"{_series(measurement, opening, span)} {_unquoted(members[:-1])}{all_known} {each.at}")
+def lines_of(points: Sequence[Point], instance: str) -> list[str]:
+    split = [(series, flat(values)) for series, values in map(_split, points)]
+    lines, converted = [], fields_of([_json(values).decode()[1:] for _, values in split])
+    for point, (series, values), fields in zip(points, split, converted, strict=True):
+        if not fields:
+            unknown = ",".join([key for key, value in values.items() if value is None])
+            fields = _one_by_one([*(each for each in values.items() if each[1] is not None), ("unknown", unknown)])
+        if point.measurement != "leqd_health":  # where it is the tag
+            fields += f',instance="{instance}"'
+        lines.append(f"{series} {fields} {point.at}")
     return lines
+
+
+def headline_lines(kind: str, records: Sequence[Revision], instance: str) -> list[str]:
+    """Of records of one kind. Most are turned into their line as text, without being decoded."""
+    lines, others = [], records
+    if kind in _PLAIN_KINDS:
+        measurement, span, others = measurements_of(kind)[0], "year" if kind == "outlook" else kind, []
+        last_tag, has_tables = f'","span":"{span}",', kind in LONG_TERM
+        parts = [(_split_at_tables(each.body)[0] if has_tables else each.body).partition(last_tag) for each in records]
+        for each, part, fields in zip(records, parts, fields_of([part[2] for part in parts]), strict=True):
+            if fields:
+                lines.append(f'{_series(measurement, part[0], span)} {fields},instance="{instance}" {each.at}')
+            else:
+                others.append(each)
+    return lines + lines_of([point for each in others for point in headlines(kind, each.at, each.record)], instance)
 
 
 def table_lines(record: Revision, possible: Mapping[str, frozenset[RowTags]], instance: str) -> list[str]:
@@ -60,7 +63,7 @@ def table_lines(record: Revision, possible: Mapping[str, frozenset[RowTags]], in
 
     A `possible` row that the record has not is written with all its fields unknown.
     """
-    headline, *tables = split_at_tables(record.body)
+    headline, *tables = _split_at_tables(record.body)
     opening, stamp = headline.partition('","span":"')[0], f',instance="{instance}" {record.at}'
     lines = []
     for (measurement, (first, *others)), table in zip(COLUMNS.items(), tables, strict=True):
@@ -87,6 +90,14 @@ def withdrawn_line(point: Point, instance: str) -> str:
     blank = {key: type(value)() for key, value in fields.items() if value is not None}
     blank |= {"instance": instance, "unknown": ",".join(["withdrawn", *fields])}
     return f"{series} {_one_by_one(blank.items())} {point.at}"
+
+
+def _split_at_tables(body: str) -> tuple[str, str, str]:
+    """A month or year without its windows and budget, and the rows of those. They are most of its text."""
+    before, _, rest = body.partition(',"windows":[')
+    windows, _, rest = rest.partition('],"budget":[')
+    budget, _, after = rest.partition("]")
+    return before + after, windows, budget
 
 
 @lru_cache(65_536)
@@ -142,43 +153,9 @@ def _split(point: Point) -> tuple[str, dict[str, Any]]:
     return series, fields
 
 
-def _fields(fields: dict[str, Any]) -> str:
-    if _is_plain(members := _members(fields)) or _is_plain(members := _members(fields := flat(fields))):
-        return _from_json(members)
-    unknown = ",".join([key for key, value in fields.items() if value is None])
-    return _one_by_one([*((key, value) for key, value in fields.items() if value is not None), ("unknown", unknown)])
-
-
-def _members(fields: dict[str, Any]) -> str:
-    """As JSON, with a comma before each."""
-    return f",{_json(fields).decode()[1:-1]}" if fields else ""
-
-
-def _is_plain(members: str) -> bool:
-    """None is nested, and no text has an escape, may be too long, or has quotation marks that look like a key's."""
-    if "[" in members or "\\" in members or ("{" in members and '":{' in members) or len(members) >= _LONGEST_TEXT:
-        return False
-    return not ('":":' in members or ',",' in members or members.endswith(',"'))
-
-
-def _from_json(members: str) -> str:
-    *before_nulls, last = members.split('":null')
-    known, unknown = "", []
-    for piece in before_nulls:
-        others, _, key = piece.rpartition(',"')
-        known += others
-        unknown.append(key)
-    return f'{_unquoted(known + last)},unknown="{",".join(unknown)}"'[1:]
-
-
-def _unquoted(members: str) -> str:
-    """InfluxDB reads JSON's numbers, booleans and texts, so only the marks around the keys need changing."""
-    return members.replace(',"', ",").replace('":', "=")
-
-
 def _one_by_one(fields: Iterable[tuple[str, Any]]) -> str:
     def written(value: Any) -> str:
-        return _json(re.sub(r"[\0-\x1f]", " ", value[:_LONGEST_TEXT]) if isinstance(value, str) else value).decode()
+        return _json(re.sub(r"[\0-\x1f]", " ", value[:LONGEST_TEXT]) if isinstance(value, str) else value).decode()
 
     return ",".join(f"{key}={written(value)}" for key, value in fields)
 

@@ -9,15 +9,15 @@ which takes the place of one always has a later revision.
 """
 
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import groupby
+from itertools import chain, groupby
 from operator import attrgetter
 
 from leqd.config.schema import Influx
 from leqd.outputs.influx.client import Client, Rejected, TooOld, Unavailable, Unsupported
-from leqd.outputs.influx.lines import headline_lines, line, table_lines, withdrawn_line
+from leqd.outputs.influx.lines import headline_lines, lines_of, table_lines, withdrawn_line
 from leqd.outputs.influx.points import LONG_TERM, Point, RowTags, points_of, possible_rows
 from leqd.outputs.influx.remote import Remote
 from leqd.outputs.influx.withdrawal import delete, doomed_by
@@ -133,7 +133,7 @@ class Sender:
                 self._deleting = self._deletion(db)
                 return None
             self._tell_of_blanks(news)
-            lines = [each for key, run in groupby(news, _KIND) for each in self._headlines(*key, run)]
+            lines = [*chain.from_iterable(self._headlines(*key, [*run]) for key, run in groupby(news, _KIND))]
             is_complete = not (lead or gives_way or any(each.kind in LONG_TERM for each in news))
             return _Batch(news[-1].number, len(news), is_complete, [lines] if lines else [])
         if not lead or gives_way:
@@ -141,7 +141,7 @@ class Sender:
         old = outbox.of_kinds(db, LONG_TERM, self._cursor, self._ahead, _MOST_RECORDS // 8)
         return self._tables(db, old) if old else _Batch(self._ahead)
 
-    def _headlines(self, kind: str, withdrawn: bool, revisions: Iterable[Revision]) -> list[str]:
+    def _headlines(self, kind: str, withdrawn: bool, revisions: list[Revision]) -> list[str]:
         if not withdrawn:
             return headline_lines(kind, revisions, self._instance)
         points = [point for each in revisions if self._obstacle for point in points_of(kind, each.at, each.record)]
@@ -234,6 +234,6 @@ class Sender:
     def _check_that_it_takes_anything(self) -> None:
         """A missing `org` also gives 400, and then no line is to blame."""
         try:
-            self._client.write([line(Point("leqd_check", {"ok": True}, round(time.time() * 1000)), self._instance)])
+            self._client.write(lines_of([Point("leqd_check", {"ok": True}, round(time.time() * 1000))], self._instance))
         except Rejected as objection:
             raise Unavailable(f"it rejects every write ({objection}); check `org`, `bucket` and `url`") from None
