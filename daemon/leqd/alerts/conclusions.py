@@ -5,7 +5,7 @@ from functools import cached_property, partial
 from operator import attrgetter
 
 from leqd.alerts.limits import Outcome
-from leqd.alerts.longterm import judge_long_term, may_exceed
+from leqd.alerts.longterm import judge_long_term
 from leqd.alerts.sound import Sound
 from leqd.alerts.state import AlertState
 from leqd.integration.calendar import Period
@@ -16,13 +16,13 @@ from leqd.store import alerts, records, stale, terminals
 from leqd.store.database import Database
 from leqd.store.stale import Stage
 
+_EXCEEDED = '*fail"*'  # any such verdict, in JSON. Most records have none, and need not be read.
 
-def pressing(db: Database, live: Live, numbers: list[int]) -> list[int]:
+
+def pressing(db: Database, numbers: list[int]) -> list[int]:
     """A terminal comes up again once its month and year are made. Only a period above its limit cannot wait."""
-    closed_to, calendar = live.rings.heads["closed_to"], live.config.calendar
     waiting = {number for number, works in stale.noted(db, numbers).items() if Stage.TOTALS in works.values()}
-    last = [(number, calendar.period_before(int(closed_to[number])).range.start) for number in waiting]
-    waiting -= {number for (number, _), body in records.stamped_at(db, "period", last).items() if may_exceed(body)}
+    waiting -= records.last_matching(db, waiting, "period", _EXCEEDED)
     return [number for number in numbers if number not in waiting]
 
 
@@ -34,6 +34,7 @@ class Conclusions:
         self._db, self._state, self._settings, self._oldest = db, state, live.config.alerts, oldest
         self._quiet_since = live.clock.monotonic() - live.config.input.close_after
         self.terminals = terminals.each_numbered(db, numbers)
+        self._outcomes: dict[tuple[int, int], Outcome] = {}
         self._stale = {
             number: min(works.values(), default=Stage.OUTLOOK)
             for number, works in stale.noted(db, self.terminals).items()
@@ -67,7 +68,7 @@ class Conclusions:
                     outcome.judge_verdict(self._settings.hysteresis)
         if over and self.is_over(sound, over[-1].range.end):
             if over[-1].range.end > self._oldest:
-                judge_long_term(self._db, self._state, terminal, self._settings)
+                self._judge_long_term(terminal)
             for start, period in heard.items():
                 if period in over:
                     self._state.judged(number, start)
@@ -81,6 +82,20 @@ class Conclusions:
             was_heard_before = partial(alerts.was_heard_before, self._db, sound.terminal.number, period.range.start)
             self._outcome(sound, period).judge_coverage(was_heard_before)
         return True
+
+    def _judge_long_term(self, terminal: Terminal) -> None:
+        for span in self._settings.long_term if terminal.site.limits else ():
+            alert = self._state.alert(terminal, "long-term-verdict", span)
+            if (alert.firing or terminal.number in self._suspects[span]) and (
+                last := records.last(self._db, terminal.number, span)
+            ):
+                judge_long_term(alert, last.record, self._settings.hysteresis)
+
+    @cached_property
+    def _suspects(self) -> dict[str, set[int]]:
+        """By span, the terminals whose month or year may exceed a limit."""
+        spans = self._settings.long_term
+        return {span: records.last_matching(self._db, self.terminals, span, _EXCEEDED) for span in spans}
 
     @cached_property
     def _records(self) -> dict[tuple[int, int], str]:
@@ -97,5 +112,6 @@ class Conclusions:
         return {start: terminal.calendar.period_at(start) for start in self._state.unjudged[terminal.number]}
 
     def _outcome(self, sound: Sound, period: Period) -> Outcome:
-        body = self._records.get((sound.terminal.number, period.range.start), "{}")
-        return Outcome(self._state, sound.terminal, period, decode(body))
+        if (key := (sound.terminal.number, period.range.start)) not in self._outcomes:
+            self._outcomes[key] = Outcome(self._state, sound.terminal, period, decode(self._records.get(key, "{}")))
+        return self._outcomes[key]

@@ -147,7 +147,7 @@ class Levels:
         live, numbers = self._live, list(islice(self._closed, _AT_ONCE))
         for number in numbers:
             del self._closed[number]
-        due = pressing(self._db, live, list(filter(self._has_to_conclude, numbers)))
+        due = pressing(self._db, list(filter(self._has_to_conclude, numbers)))
         conclusions = Conclusions(self._db, live, self._state, due, self._oldest())
         for done, number in enumerate(due, 1):
             if (terminal := conclusions.terminals[number]).name in live.fleet.members and is_live(live, terminal):

@@ -2,42 +2,24 @@
 
 from leqd.acoustics.verdict import EXCEEDED
 from leqd.alerts.payload import Finding, figure, uncalibrated
-from leqd.alerts.state import AlertState
-from leqd.config.alerts import Alerts
+from leqd.alerts.state import Alert
 from leqd.integration.records import Record
-from leqd.integration.site import Terminal
-from leqd.store import records
-from leqd.store.database import Database
 from leqd.wording import INDICATORS, indicators_in
 
 _FEWEST_SECONDS = 7 * 86_400  # less than a week says little of a month or year
 
 
-def may_exceed(body: str) -> bool:
-    """Whether a record in JSON can have one of the EXCEEDED verdicts. Most have none, and need no decoding."""
-    return 'fail"' in body
-
-
-def judge_long_term(db: Database, state: AlertState, terminal: Terminal, settings: Alerts) -> None:
-    for span in settings.long_term if terminal.site.limits else ():
-        found, alert = (
-            records.last(db, terminal.number, span, tables=False),
-            state.alert(terminal, "long-term-verdict", span),
-        )
-        if found is None or not (alert.firing or may_exceed(found.body)):
-            continue
-        if (record := found.record)["seconds"] < _FEWEST_SECONDS:
-            continue
-        judged = [name for name in indicators_in(record) if record[f"{name}_verdict"]]
-        if not judged:
-            continue
-        excess = {name: record[name] - record[f"{name}_limit"] for name in judged}
-        worst = max(judged, key=excess.__getitem__)
-        exceeded = [name for name in judged if record[f"{name}_verdict"] in EXCEEDED]
-        if exceeded:
-            alert.fire(_finding(record, worst, exceeded))
-        elif excess[worst] <= -settings.hysteresis:
-            alert.resolve(_finding(record, worst, exceeded), cooldown=0)
+def judge_long_term(alert: Alert, record: Record, hysteresis: float) -> None:
+    judged = [name for name in indicators_in(record) if record[f"{name}_verdict"]]
+    if record["seconds"] < _FEWEST_SECONDS or not judged:
+        return
+    excess = {name: record[name] - record[f"{name}_limit"] for name in judged}
+    worst = max(judged, key=excess.__getitem__)
+    exceeded = [name for name in judged if record[f"{name}_verdict"] in EXCEEDED]
+    if exceeded:
+        alert.fire(_finding(record, worst, exceeded))
+    elif excess[worst] <= -hysteresis:
+        alert.resolve(_finding(record, worst, exceeded), cooldown=0)
 
 
 def _finding(record: Record, name: str, exceeded: list[str]) -> Finding:

@@ -88,19 +88,20 @@ def first_stamp(db: Database, terminal: int) -> int | None:
     return first
 
 
-def last(db: Database, terminal: int, kind: str, until: int = 2**62, *, tables: bool = True) -> Row | None:
+def last(db: Database, terminal: int, kind: str, until: int = 2**62) -> Row | None:
     """The last one that is stamped at or before `until`."""
     query = "SELECT at, start, body FROM records WHERE terminal = ? AND kind = ? AND at <= ? ORDER BY at DESC LIMIT 1"
     row = db.execute(query, (terminal, kind, until)).fetchone()
-    return Row(terminal, kind, row[0], row[1], row[2] if tables else split_at_tables(row[2])[0]) if row else None
+    return Row(terminal, kind, *row) if row else None
 
 
-def split_at_tables(body: str) -> tuple[str, str, str]:
-    """A month or year without its windows and budget, and the rows of those. They are most of its text."""
-    before, _, rest = body.partition(',"windows":[')
-    windows, _, rest = rest.partition('],"budget":[')
-    budget, _, after = rest.partition("]")
-    return before + after, windows, budget
+def last_matching(db: Database, terminals: Iterable[int], kind: str, pattern: str) -> set[int]:
+    """The terminals whose last record of a kind matches a pattern, in which * is any text."""
+    query = """
+        SELECT column1 FROM ({}) WHERE
+        (SELECT body GLOB column3 FROM records WHERE terminal = column1 AND kind = column2 ORDER BY at DESC LIMIT 1)
+    """
+    return {terminal for (terminal,) in db.for_each(query, [(terminal, kind, pattern) for terminal in terminals])}
 
 
 def kinds(db: Database, terminal: int) -> list[str]:
