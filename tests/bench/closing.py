@@ -4,6 +4,7 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,6 +38,11 @@ from leqd.config.load import load
 print(prepare(load(Path(sys.argv[1])), *map(int, sys.argv[2:])))
 """
 NEWEST = "SELECT revision FROM (SELECT revision, max(at) FROM records WHERE terminal = 1 GROUP BY kind)"
+
+
+class Spent(NamedTuple):
+    seconds: float
+    cpu: float
 
 
 def prepare(config, terminals, days):
@@ -73,7 +79,7 @@ def prepare(config, terminals, days):
 
 @contextmanager
 def end_of_night(folder, version, terminals, days, *, sending=True, louder=0, **sections):
-    """Enters at that instant. It gives the daemon, and a function for the seconds until InfluxDB has some points.
+    """Enters at that instant. It gives the daemon, and a function for what is spent until InfluxDB has some points.
 
     Without `sending`, the terminals stop a second later, which shows the close by itself.
     """
@@ -95,11 +101,16 @@ def end_of_night(folder, version, terminals, days, *, sending=True, louder=0, **
             playing = pool.submit(publisher.play, terminals, 3 + (8 + terminals // 250 if sending else 1), offset, stop)
             time.sleep(end - offset - time.time())
 
-            def seconds_until(measurement, before_end=0, **options):
-                return arrival(influx, measurement, end - before_end, terminals, **options) + offset - end
+            before = cpu_seconds(pid := daemon.process.pid)
+
+            def spent():
+                return Spent(time.time() + offset - end, cpu_seconds(pid) - before)
+
+            def until(measurement, before_end=0, **options):
+                return arrival(influx, measurement, end - before_end, terminals, clock=spent, **options)
 
             try:
-                yield daemon, seconds_until
+                yield daemon, until
             finally:
                 stop.set()
             count += playing.result()
@@ -109,19 +120,16 @@ def end_of_night(folder, version, terminals, days, *, sending=True, louder=0, **
 
 def close(folder, version, terminals, days, *, sending=True):
     """Returns the CPU seconds until the year is in InfluxDB and until all is, and a line."""
-    with end_of_night(folder, version, terminals, days, sending=sending) as (daemon, seconds_until):
-        pid = daemon.process.pid
-        before = cpu_seconds(pid)
-        periods = seconds_until("noise_period", 8 * 3600)
-        totals = seconds_until("noise_longterm", where="span = 'year'")
-        so_far = cpu_seconds(pid) - before
-        seconds_until("noise_budget", field="u", where="span = 'year' AND indicator = 'lden' AND term = 'meter'")
-        everything = seconds_until("noise_outlook", field="unknown")
-        used, peak = cpu_seconds(pid) - before, megabytes(pid)
-    return np.array([so_far, used]), (
+    with end_of_night(folder, version, terminals, days, sending=sending) as (daemon, until):
+        periods = until("noise_period", 8 * 3600)
+        totals = until("noise_longterm", where="span = 'year'")
+        until("noise_budget", field="u", where="span = 'year' AND indicator = 'lden' AND term = 'meter'")
+        everything, peak = until("noise_outlook", field="unknown"), megabytes(daemon.process.pid)
+    return np.array([totals.cpu, everything.cpu]), (
         f"{terminals} terminals, day {days}, {version.name}{'' if sending else ', with no samples meanwhile'}: "
-        f"periods in InfluxDB after {periods:.1f} s; day, month and year {totals:.1f} s, {so_far:.1f} CPU s; "
-        f"budgets and outlook {everything:.1f} s, {used:.1f} CPU s; {peak:.0f} MB"
+        f"periods in InfluxDB after {periods.seconds:.1f} s; day, month and year {totals.seconds:.1f} s, "
+        f"{totals.cpu:.2f} CPU s; budgets and outlook {everything.seconds:.1f} s, "
+        f"{everything.cpu:.2f} CPU s; {peak:.0f} MB"
     )
 
 
@@ -130,12 +138,9 @@ def verdicts(folder, terminals):
     arrivals = []
     with Receiver(lambda alert: arrivals.append(time.time()) or 204, keeps_for=terminals) as receiver:
         alerts = {"hooks": [{"webhook": receiver.url, "kinds": ["period-verdict"]}]}
-        with end_of_night(folder, NOW, terminals, 2, sending=False, louder=40, alerts=alerts) as (
-            daemon,
-            seconds_until,
-        ):
+        with end_of_night(folder, NOW, terminals, 2, sending=False, louder=40, alerts=alerts) as (daemon, until):
             end = time.time()
-            periods = seconds_until("noise_period", 8 * 3600)
+            periods = until("noise_period", 8 * 3600).seconds
             while daemon.log.count("period-verdict firing") < terminals and time.time() < end + 300:
                 time.sleep(0.5)
             raised = time.time() - end

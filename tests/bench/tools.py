@@ -133,13 +133,16 @@ def fleet(terminals, **settings):
     return {"fleet": {"driver": "mqtt", "topic": "nmt/{terminal}", "max_terminals": terminals, **settings}}
 
 
-def arrival(influx, measurement, stamp, terminals, field="laeq", where="true"):
-    """The time by which InfluxDB had a point of every terminal. Counting is slow, so it waits for the last one."""
+def arrival(influx, measurement, stamp, terminals, field="laeq", where="true", clock=time.time):
+    """The reading of a clock by which InfluxDB had a point of every terminal.
+
+    Counting is slow, so it first waits for the last terminal, and reads the clock before it counts.
+    """
     query = f'SELECT count("{field}") FROM {measurement} WHERE time = {round(stamp)}s AND {where}'
     deadline = time.time() + 600
     for asked, wanted in ((f"{query} AND terminal = 't{terminals - 1}'", 1), (query, terminals)):
-        while (now := time.time()) and sum(row["count"] for row in influx.rows(asked)) < wanted:
-            assert now < deadline, asked
+        while (now := clock()) and sum(row["count"] for row in influx.rows(asked)) < wanted:
+            assert time.time() < deadline, asked
             time.sleep(max(0.1, terminals / 30_000, wanted / 10_000))
     return now
 
