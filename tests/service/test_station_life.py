@@ -67,7 +67,7 @@ class Station:
 
             def is_done():
                 stored = sum(each["seconds"] for (span, _), each in records_in(db, "a").items() if span == "day")
-                return stored == seconds and not stale.count(db) and not outbox.waiting(db, reader)
+                return stored == seconds and not stale.most_urgent(db, *stale.Stage) and not outbox.waiting(db, reader)
 
             reader = load(self.config).influxdb.reader
             eventually(is_done, 120)

@@ -4,8 +4,6 @@ Packed, a histogram is any number of groups: the number of bins, a unit of time,
 one before and its time in units.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -52,34 +50,49 @@ def put_histogram(
     return at
 
 
-def percentiles(
-    histograms: Sequence[bytes], lowest: ArrayLike, highest: ArrayLike, total: ArrayLike
-) -> NDArray[np.int64]:
-    """A row of L10, L50 and L90 for each histogram, given its extreme levels and its time."""
-    known = np.array([list(map(len, histograms)), lowest, highest, total], np.int64)
-    found = np.empty((len(histograms), 3), np.int64)
-    _percentiles(np.frombuffer(b"".join(histograms), np.uint8), known, found, np.empty(MOST_BINS, np.int64))
+def percentiles(packed: NDArray[np.uint8], places: NDArray[np.int64], spans: ArrayLike) -> NDArray[np.int64]:
+    """A row of L10, L50 and L90 for each span.
+
+    `places` has a row for where histograms start in `packed`, and one for where they end. `spans` has five: the first
+    of each span's histograms, the one after its last, its lowest and its highest level, and its time.
+    """
+    spans = np.ascontiguousarray(spans, np.int64)
+    found = np.empty((spans.shape[1], 3), np.int64)
+    _percentiles(packed, np.ascontiguousarray(places), spans, found, np.empty(MOST_BINS, np.int64))
     return found
 
 
-@kernel(reads(np.uint8), reads(np.int64, 2), writes(np.int64, 2), writes(np.int64))
+@inlined
+def _add_histogram(packed: NDArray[np.uint8], at: int, end: int, first: int, times: NDArray[np.int64]) -> None:
+    while at < end:
+        bins, at = get_varint(packed, at)
+        unit, at = get_varint(packed, at)
+        index = -first
+        while bins > 0 and at + 1 < end:
+            step, time = packed[np.uint64(at)], packed[np.uint64(at + 1)]
+            if (step | time) & 0x81:
+                step, at = get_varint(packed, at)
+                time, at = get_varint(packed, at)
+            else:  # as most are: two positive numbers of one byte
+                step, time, at = step >> 1, time >> 1, at + 2
+            bins, index = bins - 1, index + step
+            # A shifted histogram is rounded to whole bins, so it may reach one beyond the extremes.
+            times[np.uint64(min(max(index, 0), len(times) - 1))] += time * unit
+
+
+@kernel(reads(np.uint8), reads(np.int64, 2), reads(np.int64, 2), writes(np.int64, 2), writes(np.int64))
 def _percentiles(
-    packed: NDArray[np.uint8], known: NDArray[np.int64], found: NDArray[np.int64], room: NDArray[np.int64]
+    packed: NDArray[np.uint8],
+    places: NDArray[np.int64],
+    spans: NDArray[np.int64],
+    found: NDArray[np.int64],
+    room: NDArray[np.int64],
 ) -> None:
-    end = 0
     for row in range(len(found)):
-        at, end, lowest, highest, total = end, end + known[0, row], known[1, row], known[2, row], known[3, row]
+        lowest, highest, total = spans[2, row], spans[3, row], spans[4, row]
         first, times = _bin_of(lowest), room[: _cleared(room, lowest, highest)]
-        bins = unit = index = 0
-        while at < end:
-            one, at = get_varint(packed, at)
-            other, at = get_varint(packed, at)
-            if bins:
-                bins, index = bins - 1, index + one
-                # A shifted histogram is rounded to whole bins, so it may reach one beyond the extremes.
-                times[min(max(index, 0), len(times) - 1)] += other * unit
-            else:
-                bins, unit, index = one, other, -first
+        for each in range(spans[0, row], spans[1, row] if lowest < highest else 0):
+            _add_histogram(packed, places[0, each], places[1, each], first, times)
 
         index, below = 0, times[0]
         for column, percent in ((2, 10), (1, 50), (0, 90)):

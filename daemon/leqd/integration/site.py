@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
+from operator import attrgetter
 from typing import Annotated, Literal, NamedTuple
 
 import msgspec
@@ -134,6 +135,11 @@ class Site(Place, frozen=True, kw_only=True, dict=True):
         return self.calibration if self.dated_calibration is None else self.dated_calibration
 
     @cached_property
+    def needs_order(self) -> bool:
+        """Whether any of its records depend on the order of its samples."""
+        return bool(self.events) or any(rule.needs_seconds for rule in self.rules)
+
+    @cached_property
     def indicators(self) -> dict[str, dict[str, float]]:
         """The weight of each period in each indicator."""
         hours = self.periods.hours()
@@ -160,6 +166,9 @@ def site_at(sites: Sequence[Site], instant: int) -> Site:
     return sites[0] if len(sites) == 1 else sites[max(bisect_right(sites, instant, key=lambda s: s.since) - 1, 0)]
 
 
+_EVENTS, _RULES, _NEEDS_ORDER = map(attrgetter, ("events", "rules", "needs_order"))  # quicker than generators
+
+
 class Terminal(NamedTuple):
     number: int
     name: str
@@ -183,16 +192,15 @@ class Terminal(NamedTuple):
 
     @property
     def has_events(self) -> bool:
-        return any(site.events for site in self.sites)
+        return any(map(_EVENTS, self.sites))
 
     @property
     def has_rules(self) -> bool:
-        return any(site.rules for site in self.sites)
+        return any(map(_RULES, self.sites))
 
     @property
     def has_histories(self) -> bool:
-        """Whether any of its records depend on the order of its samples."""
-        return self.has_events or any(rule.needs_seconds for site in self.sites for rule in site.rules)
+        return any(map(_NEEDS_ORDER, self.sites))
 
     def site_at(self, instant: int) -> Site:
         return site_at(self.sites, instant)

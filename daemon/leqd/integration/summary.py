@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import msgspec
+import numpy as np
 
 from leqd.acoustics.levels import energy_of
 from leqd.integration.extras import scaled
@@ -36,7 +37,8 @@ class Summary(msgspec.Struct, frozen=True, array_like=True, gc=False):
         """L10, L50 and L90. Choice: LN is the lowest level that is exceeded for at most N % of the measured time."""
         if self.lowest == self.highest:
             return [self.lowest / PER_DECIBEL] * 3
-        (levels,) = percentiles([self.histogram], [self.lowest], [self.highest], [self.measured]).tolist()
+        packed, places = np.frombuffer(self.histogram, np.uint8), np.array([[0], [len(self.histogram)]], np.int64)
+        (levels,) = percentiles(packed, places, [[0], [1], [self.lowest], [self.highest], [self.measured]]).tolist()
         return [level / PER_DECIBEL for level in levels]
 
     def shifted(self, shift: int) -> "Summary":
@@ -53,6 +55,9 @@ class Summary(msgspec.Struct, frozen=True, array_like=True, gc=False):
             extras=scaled(self.extras, factor),
         )
 
+
+encode = msgspec.msgpack.Encoder().encode
+decode = msgspec.msgpack.Decoder(Summary).decode
 
 # How each field merges.
 _MERGE: tuple[Callable[[Any], Any], ...] = (sum, sum, sum, min, max, sum, sum, sum, min, b"".join, sum, b"".join)

@@ -96,7 +96,8 @@ class Database(sqlite3.Connection):
         self.execute("PRAGMA journal_mode = WAL")
         self.execute("PRAGMA synchronous = FULL")  # a commit is acknowledged, so it must outlive a power cut
         self.execute("PRAGMA secure_delete = FAST")  # some builds would write zeros over each page of the journal
-        self.execute("PRAGMA journal_size_limit = 16777216")
+        self.execute("PRAGMA wal_autocheckpoint = 4000")  # pages; a close writes many of them again and again
+        self.execute("PRAGMA journal_size_limit = 33554432")
         if version < len(MIGRATIONS) and upgrade:
             if version and path and (holder := running_daemon(Path(path).parent)) and holder.pid != os.getpid():
                 raise InputError(

@@ -5,7 +5,6 @@ from itertools import compress
 from operator import itemgetter
 from typing import NamedTuple
 
-import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
@@ -13,18 +12,16 @@ from leqd.integration.calendar import QUARTER, Range
 from leqd.integration.extras import Block
 from leqd.integration.packing import Packed, pack_block, unpack_block
 from leqd.integration.quarter import Part, Provenance, taken_by_all, taken_ranges
-from leqd.integration.summary import Summary
+from leqd.integration.summary import decode, encode
 from leqd.store.database import Database
 
 BLOCK_SAMPLES = 16_384
-_decode = msgspec.msgpack.Decoder(Summary).decode
-_encode = msgspec.msgpack.Encoder().encode
 
 
 class Summaries(NamedTuple):
     terminal: NDArray[np.int64]
     start: NDArray[np.int64]
-    summary: list[Summary]
+    encoded: list[bytes]
 
 
 def parts(db: Database, terminal: int, within: Range) -> list[Part]:
@@ -34,7 +31,7 @@ def parts(db: Database, terminal: int, within: Range) -> list[Part]:
         WHERE terminal = ? AND start >= ? AND start < ? ORDER BY start
     """
     rows = db.execute(query, (terminal, *within))
-    return [Part(start, Provenance(a, b, c), taken, _decode(summary)) for start, a, b, c, taken, summary in rows]
+    return [Part(start, Provenance(a, b, c), taken, decode(summary)) for start, a, b, c, taken, summary in rows]
 
 
 def summaries(db: Database, terminals: Iterable[int], within: Range) -> tuple[Summaries, set[int]]:
@@ -54,7 +51,7 @@ def summaries(db: Database, terminals: Iterable[int], within: Range) -> tuple[Su
     if others := set(numbers[is_odd].tolist()):
         plain = ~np.isin(numbers, list(others))
         numbers, starts, packed = numbers[plain], starts[plain], list(compress(packed, plain))
-    return Summaries(numbers, starts, list(map(_decode, packed))), others
+    return Summaries(numbers, starts, packed), others
 
 
 def taken(db: Database, terminal: int, quarter: int) -> bytes:
@@ -65,7 +62,7 @@ def taken(db: Database, terminal: int, quarter: int) -> bytes:
 def put_parts(db: Database, terminal: int, new: Iterable[Part], replacing: Iterable[Part]) -> None:
     """The new ones are of quarter-hours that had none, which is much quicker."""
     for found, on_conflict in ((new, "FAIL"), (replacing, "REPLACE")):
-        rows = [(terminal, p.start, *p.provenance, p.summary.resolution, p.taken, _encode(p.summary)) for p in found]
+        rows = [(terminal, p.start, *p.provenance, p.summary.resolution, p.taken, encode(p.summary)) for p in found]
         db.for_each(f"INSERT OR {on_conflict} INTO quarters {{}}", rows)
 
 

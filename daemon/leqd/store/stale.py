@@ -92,7 +92,3 @@ def set_aside(db: Database, terminal: int, stage: Stage, extent: Range) -> None:
 def set_aside_for(db: Database) -> list[int]:
     """The numbers of the terminals."""
     return [number for (number,) in db.execute("SELECT DISTINCT terminal FROM stale WHERE live = ?", (_SET_ASIDE,))]
-
-
-def count(db: Database) -> int:
-    return int(db.value("SELECT count(*) FROM stale"))

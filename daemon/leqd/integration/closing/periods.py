@@ -18,7 +18,6 @@ from leqd.integration.closing.cohort import Cohort, Ints
 from leqd.integration.closing.columns import Columns, Totals, known, rounded_all, rows_of, sparse
 from leqd.integration.closing.quarters import Quarters, Spans
 from leqd.integration.extras import compacted
-from leqd.integration.histogram import percentiles
 from leqd.integration.records import Row, extra_fields
 from leqd.integration.sample import PER_DECIBEL
 from leqd.integration.tally import ClosedPeriod, Measurement
@@ -129,7 +128,7 @@ def closed_periods(quarters: Quarters, due: Range, windows: Windows) -> list[tup
     columns = (each.tolist() for each in (*spans.totals, by_hour, has_longer))
     found = []
     for owner, start, _, exposure, measured, excluded, uncalibrated, hourly, longer, extras in zip(
-        *columns, spans.joined(quarters.extras), strict=True
+        *columns, spans.extras(), strict=True
     ):
         whole = wholes.get((owner, start), [])
         closed = ClosedPeriod(
@@ -155,10 +154,7 @@ def _inside(extents: Ints, due: Range) -> arrays.Mask:
 def _levels(spans: Spans) -> Columns:
     quarters, (_, start, end, exposure, measured, _, _) = spans.quarters, spans.totals
     lowest, highest = spans.merged(quarters.lowest, np.minimum), spans.merged(quarters.highest, np.maximum)
-    levels = np.column_stack([highest, *[lowest] * 4])
-    if len(varied := np.flatnonzero(lowest < highest)):
-        histograms = list(map(spans.joined(quarters.histograms).__getitem__, varied.tolist()))
-        levels[varied, 2:] = percentiles(histograms, lowest[varied], highest[varied], measured[varied])
+    levels = np.column_stack([highest, lowest, spans.percentiles(lowest, highest)])
     decibels = np.where(measured > 0, levels.T / PER_DECIBEL, np.nan)
     weighted = spans.merged(quarters.exposure[:, None] * quarters.cohort.instruments[quarters.setup])
     columns: Columns = {
@@ -166,7 +162,7 @@ def _levels(spans: Spans) -> Columns:
         "laeq_u": rounded_all(_instrument_u(weighted, exposure)),
         **{f"{flag}_seconds": spans.merged(time) / 1000 for flag, time in quarters.flagged.items()},
     }
-    if any(extras := spans.joined(quarters.extras)):
+    if any(extras := spans.extras()):
         extents = map(Range, start.tolist(), end.tolist())
         columns |= sparse(list(map(extra_fields, extras, extents, exposure.tolist(), measured.tolist())))
     return columns

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from itertools import pairwise
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -13,9 +12,11 @@ from leqd.acoustics.arrays import Floats
 from leqd.integration.calendar import QUARTER, Range
 from leqd.integration.closing.cohort import Cohort, Ints
 from leqd.integration.closing.columns import Totals
+from leqd.integration.closing.summaries import Summaries
+from leqd.integration.histogram import percentiles
 from leqd.integration.sample import FLAT, is_flat
 from leqd.integration.spans import Quarter
-from leqd.integration.summary import Summary
+from leqd.integration.summary import encode
 
 # Choice: the level is stuck once this many samples, over this long, are flat. Half as many do if they differ by
 # no more than a display's last digit, so that a quarter-hour of a slow sensor's samples can tell by itself.
@@ -30,35 +31,22 @@ class Quarters:
         self,
         cohort: Cohort,
         quarters: Mapping[int, Sequence[Quarter]],
-        as_stored: tuple[Ints, Ints, list[Summary]] = (_NONE, _NONE, []),
+        as_stored: tuple[Ints, Ints, list[bytes]] = (_NONE, _NONE, []),
     ) -> None:
-        """`quarters` are by owner. Those with nothing excluded are cheaper as columns: owners, starts and summaries."""
-        owners, starts, summaries = as_stored
-        self.cohort, self.kept = cohort, summaries + [quarter.kept for own in quarters.values() for quarter in own]
-        columns = np.array([owners, starts, np.zeros_like(starts), self.field("resolution")[: len(starts)]])
+        """`quarters` are by owner. Those that count as they are stored are cheaper as owners, starts and summaries."""
+        owners, starts, encoded = as_stored
+        self.cohort = cohort
+        self.kept = kept = Summaries(encoded + [encode(quarter.kept) for own in quarters.values() for quarter in own])
+        columns = np.array([owners, starts, np.zeros_like(starts), kept["resolution"][: len(starts)]])
         rows = [(owner, q.start, q.excluded, q.resolution) for owner, own in quarters.items() for q in own]
         columns = np.hstack([columns, np.array(rows, np.int64).reshape(-1, 4).T])
         self.owner, self.start, self.excluded, self.resolution = columns
         self.end = self.start + QUARTER
-        self.exposure: Floats = np.fromiter(map(attrgetter("exposure"), self.kept), float, len(self.kept))
-        self.measured, self.uncalibrated = self.field("measured"), self.field("uncalibrated")
-        self.lowest, self.highest = self.field("lowest"), self.field("highest")
+        self.exposure, self.measured, self.uncalibrated = kept.exposure, kept["measured"], kept["uncalibrated"]
+        self.lowest, self.highest = kept["lowest"], kept["highest"]
         self.site = cohort.site_of(self.owner, self.start)
         self.key = cohort.key_of(self.site, self.uncalibrated)
         self.setup = cohort.setup_of(self.owner, self.key)
-
-    def field(self, name: str) -> Ints:
-        """A whole number of each row's Summary."""
-        return np.fromiter(map(attrgetter(name), self.kept), np.int64, len(self.kept))
-
-    @cached_property
-    def histograms(self) -> list[bytes]:
-        return [kept.histogram for kept in self.kept]
-
-    @cached_property
-    def extras(self) -> list[bytes]:
-        """Empty, unless some row has any."""
-        return extras if any(extras := [kept.extras for kept in self.kept]) else []
 
     @cached_property
     def period(self) -> Ints:
@@ -76,7 +64,7 @@ class Quarters:
     @cached_property
     def flagged(self) -> dict[str, Ints]:
         """The milliseconds of each row."""
-        return {name: self.field(name) for name in ("overload", "under_range", "estimated")} | {"stuck": self._stuck()}
+        return {name: self.kept[name] for name in ("overload", "under_range", "estimated")} | {"stuck": self._stuck()}
 
     def _stuck(self) -> Ints:
         """A row is, if it is flat together with as many before it in its period as it takes to tell."""
@@ -84,7 +72,7 @@ class Quarters:
         last = np.flatnonzero((self.measured > 0) & (self.highest - self.lowest <= FLAT))
         if not len(last):
             return stuck
-        counts, follows = self.field("count"), np.zeros(len(stuck), bool)
+        counts, follows = self.kept["count"], np.zeros(len(stuck), bool)
         follows[1:] = (np.diff(self.owner) == 0) & (np.diff(self.period[0]) == 0) & (np.diff(self.start) <= QUARTER)
         first, count, measured = last, counts[last], self.measured[last]
         lowest, highest = self.lowest[last], self.highest[last]
@@ -153,13 +141,18 @@ class Spans:
         lines[self.index, place] = values
         return np.asarray(lines.cumsum(axis=1)[self.index, place])
 
-    def joined(self, column: list[bytes]) -> list[bytes]:
-        """The histograms or the extras of each span's rows."""
-        if not column:
+    def percentiles(self, lowest: Ints, highest: Ints) -> Ints:
+        """A row of L10, L50 and L90 for each span, given its extremes."""
+        kept, after = self.quarters.kept, np.append(self._firsts[1:], len(self.rows))
+        spans = self._firsts, after, lowest, highest, self.totals.measured
+        return percentiles(kept.packed, kept.places("histogram").take(self.rows, axis=1), spans)
+
+    def extras(self) -> list[bytes]:
+        """The sums of each span's maxima, peaks and bands."""
+        kept = self.quarters.kept
+        if not kept["extras"].any():
             return [b""] * len(self)
-        parts = list(map(column.__getitem__, self.rows.tolist()))
-        if len(parts) == len(self):
-            return parts
+        parts = [kept.packed.data[start:end] for start, end in kept.places("extras").T[self.rows].tolist()]
         return [b"".join(parts[first:after]) for first, after in pairwise([*self._firsts.tolist(), len(parts)])]
 
     def by_setup(self) -> tuple[Ints, Floats, Floats]:

@@ -124,7 +124,7 @@ def with_events(
     for start, history in timeline.histories.items():
         if extent.start <= start < extent.end and (time := history.searched):
             exposure = sum(part.exposure for part in history.parts if not part.long) + _SILENCE * time / 1000
-            sound.append(Quarter(start, Summary(exposure, time, uncalibrated=start in uncalibrated), 0, 1))
+            sound.append(Quarter(start, Summary(exposure, time, uncalibrated=int(start in uncalibrated)), 0, 1))
     found = closed_periods(Quarters(Cohort([_without_residual(terminal)]), {0: sound}), extent, windows)
     nothing = ClosedPeriod(start=closed.start, exposure=0.0, measured=0, excluded=0, valid=False, measurements=[])
     return replace(closed, events=found[0][1] if found else nothing, counts=timeline.counts(extent))

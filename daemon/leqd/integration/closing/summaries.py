@@ -1,0 +1,71 @@
+"""Summaries as columns, read straight from their MessagePack. A close has far too many to make an object of each."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from leqd.integration import summary
+from leqd_drivers.jit import kernel, reads, writes
+
+_FIELDS = summary.Summary.__struct_fields__
+_COUNT, _HISTOGRAM, _EXTRAS = len(_FIELDS), _FIELDS.index("histogram"), _FIELDS.index("extras")
+# The first bytes of MessagePack's formats. From each of the last three on, the number that follows doubles in width.
+_ARRAY, _FLOAT, _BYTES, _UNSIGNED, _SIGNED = 0x90, 0xCB, 0xC4, 0xCC, 0xD0
+
+
+class Summaries:
+    def __init__(self, encoded: Sequence[bytes]) -> None:
+        if not self._read(encoded):  # msgspec adds the fields that format 1 lacks, and names any damage
+            self._read([summary.encode(summary.decode(each)) for each in encoded])
+        self.exposure = self["exposure"].view(np.float64)
+
+    def __getitem__(self, name: str) -> NDArray[np.int64]:
+        """A field that is a whole number. Of bytes, it is their length."""
+        return self._numbers[0, _FIELDS.index(name)]  # type: ignore[no-any-return]
+
+    def places(self, name: str) -> NDArray[np.int64]:
+        """A row for where such bytes start in `packed`, and one for where they end."""
+        ends = self._numbers[1, _FIELDS.index(name)]
+        return np.array([ends - self[name], ends])
+
+    def _read(self, encoded: Sequence[bytes]) -> bool:
+        self.packed = np.frombuffer(b"".join(encoded), np.uint8)
+        self._numbers = np.empty((2, _COUNT, len(encoded)), np.int64)
+        return _read(self.packed, np.fromiter(map(len, encoded), np.int64, len(encoded)), *self._numbers)
+
+
+@kernel(reads(np.uint8), reads(np.int64), writes(np.int64, 2), writes(np.int64, 2))
+def _read(
+    packed: NDArray[np.uint8], sizes: NDArray[np.int64], numbers: NDArray[np.int64], ends: NDArray[np.int64]
+) -> bool:
+    """Note each field's number and where the field ends. Returns whether all were as today's leqd encodes them."""
+    at = 0
+    for row in range(len(sizes)):
+        end = at + sizes[row]
+        if at == end or packed[at] != _ARRAY + _COUNT:
+            return False
+        at += 1
+        for field in range(_COUNT):
+            if at >= end:
+                return False
+            form, is_bytes = packed[at], field in (_HISTOGRAM, _EXTRAS)
+            if field == 0:
+                is_right, width = form == _FLOAT, 8
+            elif is_bytes:
+                is_right, width = _BYTES <= form < _BYTES + 3, 1 << (form & 3)
+            elif _UNSIGNED <= form < _SIGNED + 4:
+                is_right, width = True, 1 << (form & 3)
+            else:  # a small number is its own first byte
+                is_right, width = not 0x80 <= form < 0xE0, 0
+            if not is_right or at + width >= end:
+                return False
+            first = packed[at + min(width, 1)]
+            number = first - 256 if form >= _SIGNED and first >= 128 else first
+            for place in range(at + 2, at + width + 1):
+                number = number << 8 | packed[place]
+            at += 1 + width + (number if is_bytes else 0)
+            numbers[field, row], ends[field, row] = number, at
+        if at != end:
+            return False
+    return True
