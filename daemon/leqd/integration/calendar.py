@@ -185,7 +185,7 @@ class Calendar:
         return self.dates(date(day.year, 1, 1), date(day.year, 12, 31))
 
     def _iso(self, instant: int) -> str:
-        return self.local(instant).isoformat(timespec="milliseconds" if instant % 1000 else "seconds")
+        return self.local(instant).isoformat("T", "milliseconds" if instant % 1000 else "seconds")
 
     def _periods_of(self, day: date) -> tuple[Period, ...]:
         midnight = datetime.combine(day, time(), self.zone)

@@ -167,7 +167,7 @@ def _firsts(samples: SampleArray) -> NDArray[np.int64]:
     return firsts[: _find_firsts(samples, firsts)]
 
 
-@kernel(reads(SAMPLE), writes(np.int64))
+@kernel(reads(SAMPLE), writes(np.int64), nogil=True)
 def _find_firsts(samples: SampleArray, firsts: NDArray[np.int64]) -> int:
     count, quarter = 0, -QUARTER
     for index, sample in enumerate(samples):

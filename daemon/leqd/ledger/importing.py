@@ -27,7 +27,7 @@ from leqd_drivers.contract.samples import Refusal, Samples, Wind
 from leqd_drivers.threads import map_ahead
 
 LONGEST_ROW = 25 * 3600.0  # a day on which the clock goes back
-_SLICE = 250_000  # samples, each quarter-hour that they span counting as 100 more, and extras as 15 more
+_SLICE = 500_000  # samples, each quarter-hour that they span counting as 100 more, and extras as 15 more
 _WIND_SLICE = 1000
 
 

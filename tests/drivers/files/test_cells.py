@@ -47,6 +47,11 @@ def test_numbers_are_exact(cells):
     assert Cells.of(cells).numbers().tolist() == [float(cell.replace(",", ".")) for cell in cells]
 
 
+def test_more_levels_than_can_be_remembered_are_exact_each_time_they_come():
+    cells = [f"{level:.{places}f}" for level in np.arange(-9000, 15_000) / 100 for places in (0, 2, 4)] * 2
+    assert Cells.of(cells).numbers().tolist() == list(map(float, cells))
+
+
 def test_numbers_that_are_not_plain():
     numbers = Cells.of(["5e1", "+3", "61 dB", "1716000000000000000", "", "-", "1.2.3", "6l"]).numbers()
     assert numbers.tolist() == pytest.approx([50, 3, 61, 1.716e18, *[np.nan] * 4], nan_ok=True)
@@ -91,3 +96,8 @@ def test_a_stamp_reads_the_same_in_a_run_as_alone(odd):
     cells.append("x" * 64)  # runs are not sought in the last bytes
     alone = [Cells.of([cell]).times("ymd")[0][0] for cell in cells]
     assert Cells.of(cells).times("ymd")[0].tolist() == pytest.approx(alone, abs=0, nan_ok=True)
+
+
+def test_a_point_without_digits_in_one_stamp_costs_the_next_stamps_nothing():
+    cells = ["2024-05-17 10:01:10.+01:00", "2024-05-17 10:01:11+01:00", "x" * 64]
+    assert Cells.of(cells).times("ymd")[0][1] == 1000 * datetime(2024, 5, 17, 9, 1, 11, tzinfo=UTC).timestamp()

@@ -18,7 +18,7 @@ from leqd_drivers.files.questions import counted
 from leqd_drivers.files.table.values import HOUR, MINUTE, SECOND
 from leqd_drivers.threads import map_ahead
 
-CHUNK_ROWS = 230_000
+CHUNK_ROWS = 460_000
 _SORTED_WEATHER_ROWS = 4_000_000  # unsorted weather up to this size is sorted in one piece
 _PLACING = ("time", "in_utc", "value", "duration")  # the other fields are fetched once a row has its place
 _BEFORE_STAMP = {None: 0, "start": 0, "middle": 0.5, "end": 1}
@@ -52,7 +52,7 @@ class Intervals:
         """Rows with their `start` and `duration`, oldest first, each chunk with the share of the log that is done."""
         others = [name for name in self.spool.names if name not in _PLACING]
         total = len(self.spool)
-        size = total if self.in_one_piece else CHUNK_ROWS // (1 + len(self.spool.names) // 16)
+        size = total if self.in_one_piece else CHUNK_ROWS // (1 + len(self.spool.names) // 6)
 
         def converted(start: int) -> tuple[float, T] | None:
             rows = self._placed(self._window(start, stop := min(start + size, total), numbered=bool(others)))

@@ -15,7 +15,7 @@ from leqd_drivers.files.columns.series import Series
 from leqd_drivers.files.columns.time_columns import Form, Times
 from leqd_drivers.files.placing.spool import Spool, select
 from leqd_drivers.files.placing.step import Spacing
-from leqd_drivers.files.table.cells import Block, Floats, Mask, each_block
+from leqd_drivers.files.table.cells import Block, Cells, Floats, Mask, each_block
 from leqd_drivers.files.table.header import is_heading
 from leqd_drivers.files.table.layout import Column, Table, split
 from leqd_drivers.files.table.values import DAY, HOUR, SECOND, is_marker, is_number, plain
@@ -148,7 +148,7 @@ class Scan:
             return how.origin + np.rint(steps * self._step), np.ones_like(filled)
         if not how.time:
             return parsed.times.date, parsed.times.in_utc
-        return self._dates.complete(parsed.times, parsed.block[how.time.columns[0]].empty), parsed.times.in_utc
+        return self._dates.complete(parsed.times, parsed.block[how.time.columns[0]]), parsed.times.in_utc
 
     def _cut_short(self, parsed: _Parsed) -> Mask:
         """A logger that loses power in the middle of 53.1 leaves a 5, with no line end."""
@@ -194,8 +194,7 @@ class _Dates:
         self._date = np.nan if self._dated else row_times.origin
         self._time = np.nan
 
-    def complete(self, times: Times, ditto: Mask) -> Floats:
-        """`ditto` marks the rows whose date was left empty."""
+    def complete(self, times: Times, dates: Cells) -> Floats:
         date, time, _ = times
         if time is None:
             return date
@@ -205,7 +204,7 @@ class _Dates:
             days = self._date + DAY * np.cumsum(np.diff(known, prepend=self._time) < -2 * HOUR)
             self._date, self._time = days[-1], known[-1]
             return np.asarray(days + date + time)
-        if ditto.any():
+        if (ditto := dates.empty).any():
             midnights = np.cumsum(ditto & (np.diff(known, prepend=self._time) < -18 * HOUR))
             date = _filled(date - DAY * midnights, ditto, self._date) + DAY * midnights
         self._date, self._time = date[-1], known[-1]

@@ -5,10 +5,12 @@ from collections.abc import Iterable
 from typing import IO, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from leqd_drivers.files.columns.roles import Rows
 from leqd_drivers.files.placing.step import even_step
 from leqd_drivers.files.table.cells import Floats
+from leqd_drivers.jit import kernel, reads, writes
 
 
 class _Progression(NamedTuple):
@@ -57,10 +59,9 @@ class Spool:
     def _store(self, values: Floats) -> _Progression | _Written:
         if (step := even_step(values)) is not None:
             return _Progression(float(values[0]), step)
-        with np.errstate(invalid="ignore", over="ignore"):
-            short = np.rint(values * 100).astype(np.int16)
-        written = _Written(self._file.seek(0, os.SEEK_END), np.array_equal(short / 100, values))
-        self._file.write((short if written.hundredths else np.ascontiguousarray(values, np.float64)).data)
+        values, short = np.ascontiguousarray(values, np.float64), np.empty(len(values), np.int16)
+        written = _Written(self._file.seek(0, os.SEEK_END), _in_hundredths(values, short))
+        self._file.write((short if written.hundredths else values).data)
         return written
 
     def _load(self, stored: _Progression | _Written, start: int, into: Floats) -> None:
@@ -72,6 +73,18 @@ class Spool:
         self._file.seek(stored.position + kind.itemsize * start)
         values = np.frombuffer(self._file.read(kind.itemsize * len(into)), kind)
         np.divide(values, 100 if stored.hundredths else 1, out=into, casting="unsafe")
+
+
+@kernel(reads(float), writes(np.int16), nogil=True)
+def _in_hundredths(values: Floats, short: NDArray[np.int16]) -> bool:
+    """Returns whether `short` holds them all exactly."""
+    exact = 0
+    for row in range(len(values)):
+        hundredths = np.rint(values[row] * 100)
+        fits = abs(hundredths) < 2**15
+        short[row] = hundredths if fits else 0.0
+        exact += fits & (hundredths / 100 == values[row])
+    return exact == len(values)
 
 
 def select(rows: Rows, which: np.ndarray | slice) -> Rows:

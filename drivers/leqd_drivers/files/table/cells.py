@@ -62,7 +62,7 @@ class Cells:
 
     def numbers(self) -> Floats:
         values = np.empty(len(self))
-        if kernels.decimals(self.data, self.starts, self.stops, values):
+        if kernels.decimals(self.data, self.starts, self.stops, values, *kernels.memo()):
             others = np.flatnonzero(np.isnan(values))
             values[others] = self.take(others).translated(number)
         return values
@@ -70,7 +70,7 @@ class Cells:
     def times(self, order: DateOrder) -> tuple[Floats, Mask]:
         """Each time, counted from 1970 or without a date from midnight, and whether that is in UTC."""
         firsts, later = np.empty(len(self), np.int32), np.empty(len(self))
-        firsts = firsts[: kernels.minutes(self.data, self.starts, self.stops, firsts, later)]
+        firsts = firsts[: kernels.minutes(self.data, self.starts, self.stops, firsts, later, *kernels.memo())]
         times, in_utc = self.take(firsts)._parsed(order)
         runs = np.diff(firsts, append=len(self))
         later += np.repeat(times, runs)

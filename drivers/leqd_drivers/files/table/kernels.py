@@ -12,12 +12,15 @@ from leqd_drivers.jit import BOOLEAN, INTEGER, inlined, kernel, reads, writes
 
 Bytes = NDArray[np.uint8]
 Places = NDArray[np.int32]
+Floats = NDArray[np.float64]
+Texts = NDArray[np.int64]
 
 _LF, _CR, _SPACE, _QUOTE, _COMMA, _POINT, _MINUS, _ZERO, _COLON = b'\n\r ",.-0:'
 _NONE, _OPEN, _CLOSED = range(3)  # a cell's quotes
 _TENS = 10.0 ** np.arange(19)
 _MILLISECONDS = 10.0 ** (3 - np.arange(10))  # in the last digit of seconds with so many places
 _BYTES, _PLACES = reads(np.uint8), reads(np.int32)
+_MEMO, _MEMO_BITS = (writes(np.int64), writes(float)), 12
 _WIDTH = 64  # bytes that are compared at once, each giving one bit
 _REPEATED = np.repeat(np.arange(128, dtype=np.uint8), _WIDTH)
 _at = np.uint64  # an unsigned index spares numba the test for a negative one
@@ -36,6 +39,17 @@ def _alike(_typing: Any, one: Any, at: Any, other: Any, other_at: Any) -> Any:
         return builder.bitcast(builder.icmp_unsigned("==", vector(0), vector(2)), ir.IntType(_WIDTH))
 
     return types.int64(one, types.int64, other, types.int64), generate
+
+
+@extending.intrinsic  # type: ignore[untyped-decorator]
+def _word(_typing: Any, data: Any, at: Any) -> Any:
+    """The eight bytes from this place on, as one number with the first in its lowest bits."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        place = builder.gep(context.make_array(signature.args[0])(context, builder, arguments[0]).data, [arguments[1]])
+        return builder.load(builder.bitcast(place, ir.IntType(64).as_pointer()), align=1)
+
+    return types.int64(data, types.int64), generate
 
 
 @inlined
@@ -134,22 +148,44 @@ def _fraction(data: Bytes, at: int, stop: int, whole: int) -> tuple[int, int, in
     return whole, end, end - at - 1
 
 
-@kernel(_BYTES, _PLACES, _PLACES, writes(float), nogil=True)
-def decimals(data: Bytes, starts: Places, stops: Places, values: NDArray[np.float64]) -> int:
+def memo() -> tuple[Texts, Floats]:
+    """For short texts and their values. A log repeats a few hundred levels and seconds, so each is read only once."""
+    return np.zeros(1 << _MEMO_BITS, np.int64), np.empty(1 << _MEMO_BITS)
+
+
+@inlined
+def _look_up(data: Bytes, start: int, stop: int, texts: Texts) -> tuple[np.uint64, bool]:
+    """A text's place in a memo, and whether its value has yet to be put there."""
+    length = stop - start
+    text = _word(data, start) << (64 - 8 * length) | length if 0 < length < 8 and start + 8 <= len(data) else 0
+    place = _at(text * 0x1E3779B97F4A7C15) >> _at(64 - _MEMO_BITS)  # a multiplicative hash
+    if text and texts[place] == text:
+        return place, False
+    texts[place] = text
+    return place, True
+
+
+@inlined
+def _decimal(data: Bytes, start: int, stop: int) -> float:
+    sign = 1.0
+    if start < stop and data[_at(start)] == _MINUS:
+        sign, start = -1.0, start + 1
+    whole, point = _digits(data, start, stop, 0)
+    whole, end, places = _fraction(data, point, stop, whole)
+    return sign * whole / _TENS[_at(places)] if end == stop and 0 < point - start < 19 - places else np.nan
+
+
+@kernel(_BYTES, _PLACES, _PLACES, writes(float), *_MEMO, nogil=True)
+def decimals(data: Bytes, starts: Places, stops: Places, values: Floats, texts: Texts, known: Floats) -> int:
     """Read the cells that are plain numbers of up to 18 digits. The others become NaN, and their count is returned."""
     others = 0
     for row in range(len(starts)):
         start, stop = int(starts[_at(row)]), int(stops[_at(row)])
-        sign = 1.0
-        if start < stop and data[_at(start)] == _MINUS:
-            sign, start = -1.0, start + 1
-        whole, point = _digits(data, start, stop, 0)
-        whole, end, places = _fraction(data, point, stop, whole)
-        if end == stop and 0 < point - start < 19 - places:
-            values[_at(row)] = sign * whole / _TENS[_at(places)]
-        else:
-            values[_at(row)] = np.nan
-            others += 1
+        place, is_new = _look_up(data, start, stop, texts)
+        if is_new:
+            known[place] = _decimal(data, start, stop)
+        values[_at(row)] = known[place]
+        others += np.isnan(known[place])
     return others
 
 
@@ -199,13 +235,15 @@ def _seconds(data: Bytes, at: int, stop: int) -> tuple[float, int]:
     if at + 2 > stop or _digit(data, at) > 5 or _digit(data, at + 1) > 9:
         return -1.0, at
     whole, end, places = _fraction(data, at + 2, stop, 10 * _digit(data, at) + _digit(data, at + 1))
-    if places >= len(_MILLISECONDS):
+    if places >= len(_MILLISECONDS) or end == at + 3:  # or a point without a digit
         return -1.0, at
     return np.rint(whole * _MILLISECONDS[_at(places)]), end
 
 
-@kernel(_BYTES, _PLACES, _PLACES, writes(np.int32), writes(float), nogil=True)
-def minutes(data: Bytes, starts: Places, stops: Places, firsts: Places, later: NDArray[np.float64]) -> int:
+@kernel(_BYTES, _PLACES, _PLACES, writes(np.int32), writes(float), *_MEMO, nogil=True)
+def minutes(
+    data: Bytes, starts: Places, stops: Places, firsts: Places, later: Floats, texts: Texts, known: Floats
+) -> int:
     """Find the runs of stamps that differ only in their seconds, so that only the first of each need be parsed.
 
     Notes the first row of each run, and how many milliseconds later than that each row is. Returns the count of runs.
@@ -232,10 +270,13 @@ def minutes(data: Bytes, starts: Places, stops: Places, firsts: Places, later: N
             continue
         while row < len(starts) and stops[_at(row)] <= last_stop:
             start, stop = int(starts[_at(row)]), int(stops[_at(row)])
-            seconds, end = _seconds(data, start + head, stop)
-            if seconds < 0 or stop - end != tail or not _same(data, start, first, head):
+            place, is_new = _look_up(data, start + head, stop - tail, texts)
+            if is_new:
+                seconds, end = _seconds(data, start + head, stop - tail)
+                known[place] = seconds if end == stop - tail else -1.0
+            if known[place] < 0 or not _same(data, start, first, head):
                 break
-            if tail and not _same(data, end, first_end, tail):
+            if tail and not _same(data, stop - tail, first_end, tail):
                 break
-            later[_at(row)], row = seconds - first_seconds, row + 1
+            later[_at(row)], row = known[place] - first_seconds, row + 1
     return count
