@@ -11,7 +11,7 @@ from machine.guest import READY, Guest
 
 SEED, CUTS = 1, 3
 INSTALLED = CACHE / "installed.img"
-_KERNELS = "find /var/cache/leqd -name '*.nbc' -size +0"
+_KERNELS = "find /var/cache/leqd -name '*.kernel' -size +0"
 
 
 def typed(guest, command):
@@ -41,7 +41,7 @@ def run(folder):
             time.sleep(random.uniform(0, 10))
             hits.append(int(guest.run(f"{_KERNELS} | wc -l")))
         assert not re.search(READY, guest.console.text)
-        empty = sum(not path.stat().st_size for path in Remains(disk).cache.rglob("*.nb[ic]*"))
+        empty = sum(not path.stat().st_size for path in Remains(disk).cache.rglob("*"))
         yield f"cut during the first compilation, after {hits[-1]} kernels; it left {empty} empty files in the cache"
 
     with Guest(disk) as guest:

@@ -1,3 +1,4 @@
+import logging
 from functools import partial
 from pathlib import Path
 
@@ -5,6 +6,10 @@ import click
 
 from leqd.cli.common import config_argument, start_logging
 from leqd.service.signals import Signals
+
+log = logging.getLogger(__name__)
+
+_COMPILING = "compiling the calculations for this machine, which can take two minutes; later starts are quick"
 
 
 @click.command("run")
@@ -18,9 +23,9 @@ def command(config_path: Path) -> None:
     signals = Signals()
     start_logging(with_time=True)
     from leqd.config.load import load
-    from leqd.service.compiling import tell_of_compiling
+    from leqd_drivers.jit import before_compiling
 
-    tell_of_compiling()
+    before_compiling.append(partial(log.info, _COMPILING))
     config = load(config_path)
     from leqd.service.daemon import serve
 

@@ -64,7 +64,7 @@ def _unpack(packed: NDArray[np.uint8], numbers: NDArray[np.int64]) -> int:
     return count
 
 
-@kernel(reads(np.int64))
+@inlined
 def common_divisor(numbers: NDArray[np.int64]) -> int:
     divisor, inverse = 0, 0.0
     for number in numbers:
@@ -77,6 +77,9 @@ def common_divisor(numbers: NDArray[np.int64]) -> int:
             break
         inverse = 1 / divisor
     return divisor or 1
+
+
+_common_divisor = kernel(reads(np.int64))(common_divisor)
 
 
 @kernel(reads(SAMPLE), writes(np.int64))
@@ -123,7 +126,7 @@ def _extras_differences(extras: Matrix) -> NDArray[np.int64]:
     numbers = np.empty((len(columns), 2 + len(extras)), np.int64)
     numbers[:, 0], numbers[:, 1] = columns, extras[0, columns]
     for row, steps in zip(numbers, np.diff(extras[:, columns].T.astype(np.int64, order="C")), strict=True):
-        row[2] = unit = common_divisor(steps)
+        row[2] = unit = _common_divisor(steps)
         row[3:] = steps // unit
     return numbers.ravel()
 

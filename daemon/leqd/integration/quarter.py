@@ -27,7 +27,7 @@ from leqd.integration.sample import (
     energy_at,
 )
 from leqd.integration.summary import Summary
-from leqd_drivers.jit import INTEGER, kernel, reads, writes
+from leqd_drivers.jit import kernel, reads, writes
 
 # What `_summarise` finds of a quarter-hour's pieces. `histogram` and `taken` say where their bytes end.
 _FIELDS = "measured count lowest highest overload under_range estimated resolution uncalibrated histogram taken"
@@ -194,7 +194,7 @@ def _split(samples: SampleArray) -> SampleArray:
     return pieces
 
 
-@kernel(reads(SAMPLE), writes(np.int64), INTEGER, writes(SAMPLE))
+@kernel(reads(SAMPLE), writes(np.int64), int, writes(SAMPLE))
 def _claim(pieces: SampleArray, edges: NDArray[np.int64], size: int, counted: SampleArray) -> tuple[int, int]:
     """Put what is free of each piece in `counted`. Returns how many that makes, and the new `size`.
 

@@ -17,7 +17,7 @@ from leqd.integration.extras import Block, no_extras
 from leqd.integration.quarter import once_only
 from leqd.integration.sample import CONTINUED, OVERLOAD, SAMPLE, WITH_EXTRAS, SampleArray, energy_at, is_flat, joined
 from leqd_drivers.contract.extras import QUANTITIES
-from leqd_drivers.jit import FLOAT, INTEGER, kernel, reads, writes
+from leqd_drivers.jit import kernel, reads, writes
 
 NEVER = 2**62
 
@@ -181,7 +181,7 @@ def _untouched(rings: int, capacity: int) -> SampleArray:
     return np.frombuffer(memory, SAMPLE).reshape(rings, capacity)
 
 
-@kernel(writes(SAMPLE, 2), writes(HEAD), reads(SAMPLE), INTEGER, FLOAT, writes(SAMPLE), writes(SAMPLE))
+@kernel(writes(SAMPLE, 2), writes(HEAD), reads(SAMPLE), int, float, writes(SAMPLE), writes(SAMPLE))
 def _push(
     slots: SampleArray,
     heads: NDArray[np.void],

@@ -5,10 +5,10 @@ from numpy.typing import NDArray
 
 from leqd.integration.ring import HEAD
 from leqd.integration.sample import SAMPLE, SampleArray, energy_at
-from leqd_drivers.jit import INTEGER, kernel, reads, writes
+from leqd_drivers.jit import kernel, reads, writes
 
 
-@kernel(reads(SAMPLE, 2), reads(HEAD), INTEGER, writes(np.float64), writes(np.int64), writes(np.int64))
+@kernel(reads(SAMPLE, 2), reads(HEAD), int, writes(np.float64), writes(np.int64), writes(np.int64))
 def sliding_sums(
     slots: SampleArray,
     heads: NDArray[np.void],

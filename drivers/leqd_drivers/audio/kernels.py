@@ -1,7 +1,7 @@
 """The loops over audio. Each takes blocks as rows, and carries its filters' states from one call to the next.
 
 A recursive filter cannot be vectorised over time, and numba does not vectorise across filters by itself. So `Lanes`
-is a vector that numba holds in one AVX register, or in two of NEON or SSE. It is defined here because numba's cache
+is a vector that numba holds in one AVX register, or in two of NEON or SSE. It is defined here because the cache
 notices changes only in a kernel's own file.
 """
 
@@ -15,7 +15,7 @@ from numba.core import cgutils
 from numpy.typing import NDArray
 
 from leqd_drivers.audio.filters import DECIMATION, LANES
-from leqd_drivers.jit import FLOAT, INTEGER, kernel, reads, writes
+from leqd_drivers.jit import kernel, reads, writes
 
 # In digital silence a filter would decay into subnormal numbers, which are many times slower. This is -300 dB.
 _TINY = 1e-15
@@ -99,7 +99,7 @@ def _biquad(_: Any, coefficients: Any, first: Any, x: Any, state: Any) -> Any:
 
 @kernel(
     reads(np.float32, 2),
-    INTEGER,
+    int,
     reads(np.float32, 4),
     writes(np.float32, 4),
     writes(np.float32),
@@ -143,7 +143,7 @@ def filter_bands(
 @kernel(
     reads(np.float32, 2),
     reads(np.float64, 2),
-    FLOAT,
+    float,
     writes(np.float64),
     writes(np.float64, 2),
     nogil=True,

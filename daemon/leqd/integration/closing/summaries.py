@@ -49,7 +49,7 @@ def _read(
         for field in range(_COUNT):
             if at >= end:
                 return False
-            form, is_bytes = packed[at], field in (_HISTOGRAM, _EXTRAS)
+            form, is_bytes = packed[at], (field == _HISTOGRAM) | (field == _EXTRAS)
             if field == 0:
                 is_right, width = form == _FLOAT, 8
             elif is_bytes:
@@ -60,11 +60,11 @@ def _read(
                 is_right, width = not 0x80 <= form < 0xE0, 0
             if not is_right or at + width >= end:
                 return False
-            first = packed[at + min(width, 1)]
-            number = first - 256 if form >= _SIGNED and first >= 128 else first
-            for place in range(at + 2, at + width + 1):
-                number = number << 8 | packed[place]
-            at += 1 + width + (number if is_bytes else 0)
+            number, after = packed[at + (width > 0)], at + 1 + width
+            number -= 256 if form >= _SIGNED and number >= 128 else 0
+            while at + 2 < after:
+                number, at = number << 8 | packed[at + 2], at + 1
+            at = after + (number if is_bytes else 0)
             numbers[field, row], ends[field, row] = number, at
         if at != end:
             return False

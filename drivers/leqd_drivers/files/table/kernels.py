@@ -4,11 +4,9 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import extending, types
-from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
-from leqd_drivers.jit import BOOLEAN, INTEGER, inlined, kernel, reads, writes
+from leqd_drivers.jit import inlined, instruction, kernel, reads, writes
 
 Bytes = NDArray[np.uint8]
 Places = NDArray[np.int32]
@@ -26,37 +24,34 @@ _REPEATED = np.repeat(np.arange(128, dtype=np.uint8), _WIDTH)
 _at = np.uint64  # an unsigned index spares numba the test for a negative one
 
 
-@extending.intrinsic  # type: ignore[untyped-decorator]
-def _alike(_typing: Any, one: Any, at: Any, other: Any, other_at: Any) -> Any:
+def _load(builder: Any, data: Any, at: Any, kind: Any) -> Any:
+    return builder.load(builder.bitcast(builder.gep(data, [at]), kind.as_pointer()), align=1)
+
+
+@instruction
+def _alike(builder: Any, one: Any, at: Any, other: Any, other_at: Any) -> Any:
     """A bit for each of the _WIDTH bytes from these places on, set where the two arrays agree."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        def vector(array: int) -> Any:
-            start = context.make_array(signature.args[array])(context, builder, arguments[array]).data
-            place = builder.gep(start, [arguments[array + 1]])
-            return builder.load(builder.bitcast(place, ir.VectorType(ir.IntType(8), _WIDTH).as_pointer()), align=1)
-
-        return builder.bitcast(builder.icmp_unsigned("==", vector(0), vector(2)), ir.IntType(_WIDTH))
-
-    return types.int64(one, types.int64, other, types.int64), generate
+    vector = ir.VectorType(ir.IntType(8), _WIDTH)
+    agree = builder.icmp_unsigned("==", _load(builder, one, at, vector), _load(builder, other, other_at, vector))
+    return builder.bitcast(agree, ir.IntType(_WIDTH))
 
 
-@extending.intrinsic  # type: ignore[untyped-decorator]
-def _word(_typing: Any, data: Any, at: Any) -> Any:
+@instruction
+def _word(builder: Any, data: Any, at: Any) -> Any:
     """The eight bytes from this place on, as one number with the first in its lowest bits."""
+    return _load(builder, data, at, ir.IntType(64))
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        place = builder.gep(context.make_array(signature.args[0])(context, builder, arguments[0]).data, [arguments[1]])
-        return builder.load(builder.bitcast(place, ir.IntType(64).as_pointer()), align=1)
 
-    return types.int64(data, types.int64), generate
+@instruction
+def _trailing_zeros(builder: Any, bits: Any) -> Any:
+    return builder.cttz(bits, ir.IntType(1)(0))
 
 
 @inlined
 def _where(data: Bytes, at: int, wanted: int) -> int:
     """A bit for each of the next _WIDTH bytes that is the wanted one."""
     if at + _WIDTH <= len(data):
-        return int(_alike(data, at, _REPEATED, wanted * _WIDTH))
+        return _alike(data, at, _REPEATED, wanted * _WIDTH)
     found = 0
     for offset in range(len(data) - at):
         found |= int(data[_at(at + offset)] == wanted) << offset
@@ -70,7 +65,7 @@ def _note(slots: Places, column: int, row: int, starts: Places, stops: Places, s
         starts[slot, _at(row)], stops[slot, _at(row)] = start, stop
 
 
-@kernel(_BYTES, INTEGER, _PLACES, writes(np.int32, 2), writes(np.int32, 2), nogil=True)
+@kernel(_BYTES, int, _PLACES, writes(np.int32, 2), writes(np.int32, 2), nogil=True)
 def split(data: Bytes, separator: int, slots: Places, starts: Places, stops: Places) -> int:
     """Note where cells start and stop, without their quotes and padding, and return the number of lines.
 
@@ -84,7 +79,7 @@ def split(data: Bytes, separator: int, slots: Places, starts: Places, stops: Pla
         signs = ends | _where(data, base, separator) | _where(data, base, _QUOTE)
         found = signs if column < len(slots) else ends
         while found:
-            at = stop = base + trailing_zeros(found)
+            at = stop = base + _trailing_zeros(found)
             found &= found - 1
             if at < start:
                 continue
@@ -189,7 +184,7 @@ def decimals(data: Bytes, starts: Places, stops: Places, values: Floats, texts: 
     return others
 
 
-@kernel(_BYTES, _PLACES, _PLACES, BOOLEAN, writes(np.int32), writes(np.int32), writes(np.int32), nogil=True)
+@kernel(_BYTES, _PLACES, _PLACES, bool, writes(np.int32), writes(np.int32), writes(np.int32), nogil=True)
 def distinct(
     data: Bytes, starts: Places, stops: Places, by_shape: bool, table: Places, codes: Places, firsts: Places
 ) -> int:
