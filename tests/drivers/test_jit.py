@@ -71,8 +71,9 @@ def test_it_takes_the_next_folder_and_runs_with_none_at_all(run, tmp_path):
     assert run(NUMBA_CACHE_DIR="/proc/nowhere", XDG_CACHE_HOME="/proc/nowhere") == ("compiled", "")
 
 
-def test_every_kernel_of_the_daemon_and_of_the_file_reader_loads_without_numba():
+def test_every_kernel_loads_without_numba():
     modules = "leqd.service.daemon, leqd.outputs.influx.sender, leqd.integration.sliding, leqd_drivers.files.log"
+    modules += ", leqd_drivers.audio.kernels"
     program = [sys.executable, "-c", f"import sys, {modules}; print('numba' in sys.modules)"]
     assert [subprocess.check_output(program) for _ in range(2)][1] == b"False\n"
 

@@ -13,6 +13,8 @@ Biquads = NDArray[np.float64]
 
 LANES = 8  # filters that run side by side: a low-pass, and up to seven bands
 DECIMATION = 4
+# In digital silence a filter would decay into subnormal numbers, which are many times slower. This is -300 dB.
+TINY = 1e-15
 _FAST = 0.125  # s
 
 # The poles of the weightings in Hz: IEC 61672-1:2013, annex E.

@@ -5,49 +5,53 @@ passes the arrays that it fills. Its machine code then needs nothing of numba, w
 import would be half of every start, and a third of a small daemon's memory.
 """
 
+import threading
 from collections.abc import Callable
 from functools import update_wrapper
+from importlib import import_module
+from types import ModuleType
 from typing import Any, ParamSpec, TypeVar, cast
 
 from leqd_drivers.jit.cache import Cached, load
 from leqd_drivers.jit.parameters import Parameter, caller, reads, writes
 
-__all__ = ["before_compiling", "inlined", "instruction", "kernel", "reads", "writes"]
+__all__ = ["before_compiling", "inlined", "kernel", "reads", "when_compiling", "writes"]
 
 P = ParamSpec("P")
 R = TypeVar("R")
 
 before_compiling: list[Callable[[], object]] = []  # each is called once, when a kernel is not in the cache
-
-# Declared before the compiler is there to be told.
-_inlined: list[Callable[..., Any]] = []
-_instructions: list[Callable[..., Any]] = []
+_compiling = threading.Lock()
 
 
 def inlined(function: Callable[P, R]) -> Callable[P, R]:
     """A function that becomes part of each kernel that calls it. To Python it stays an ordinary function."""
-    _inlined.append(function)
+    before_compiling.append(lambda: _compiler().make_inlined(function))
     return function
 
 
-def instruction(emit: Callable[..., Any]) -> Callable[..., int]:
-    """Something for which numba has no function. `emit` gets an LLVM builder, and each array as a pointer."""
-    _instructions.append(emit)
-    return emit
+def when_compiling(name: str) -> Any:
+    """A module that adds instructions to numba, for kernels to call. It stays empty until one has to be compiled."""
+    module = ModuleType(name)
+    before_compiling.append(lambda: vars(module).update(vars(import_module(name))))
+    return module
 
 
 def kernel(*types: Parameter, nogil: bool = False, **options: object) -> Callable[[Callable[P, R]], Callable[P, R]]:
     def compiled(function: Callable[P, R]) -> Callable[P, R]:
         cached = Cached(function, repr((types, options)))
         if (code := cached.read()) is None:
-            from leqd_drivers.jit import compiler
-
-            while before_compiling:
-                before_compiling.pop()()
-            code, stands_alone = compiler.compiled(function, types, options, _inlined, _instructions)
+            with _compiling:
+                while before_compiling:
+                    before_compiling.pop(0)()
+                code, stands_alone = _compiler().compiled(function, types, options)
             if stands_alone:
                 cached.write(code)
         call = caller(load(code), types, function.__name__, nogil=nogil)
         return cast("Callable[P, R]", update_wrapper(call, function))
 
     return compiled
+
+
+def _compiler() -> ModuleType:
+    return import_module("leqd_drivers.jit.compiler")

@@ -2,7 +2,6 @@
 
 import importlib
 import sys
-import threading
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from itertools import count
@@ -24,28 +23,18 @@ _OPTIONS: dict[str, object] = {"_nrt": False, "error_model": "numpy", "forceinli
 _NUMBERS = {int: types.int64, bool: types.boolean, float: types.float64}
 _WORD = ir.IntType(64)
 
-_lock = threading.Lock()
+
+def make_inlined(function: Function) -> None:
+    extending.register_jitable(**_OPTIONS)(function)
 
 
-def compiled(
-    function: Function,
-    parameters: Sequence[Parameter],
-    options: Mapping[str, object],
-    inlined: list[Function],
-    instructions: list[Function],
-) -> tuple[bytes, bool]:
-    """The machine code, and whether it needs nothing of numba. It empties the two lists."""
-    with _lock:
-        _skip_blas()
-        while inlined:
-            extending.register_jitable(**_OPTIONS)(inlined.pop())
-        while instructions:
-            emit = instructions.pop()
-            emit.__globals__[emit.__name__] = _intrinsic(emit)  # where the kernels look it up
-        body = numba.njit(no_cpython_wrapper=True, **_OPTIONS, **options)(function)
-        body.compile(kinds := tuple(map(_numba_type, parameters)))
-        module = llvm.parse_assembly(body.inspect_llvm(kinds))
-        module.link_in(llvm.parse_assembly(str(_entry(body.targetctx, body.overloads[kinds]))))
+def compiled(function: Function, parameters: Sequence[Parameter], options: Mapping[str, object]) -> tuple[bytes, bool]:
+    """The machine code, and whether it needs nothing of numba."""
+    _skip_blas()
+    body = numba.njit(no_cpython_wrapper=True, **_OPTIONS, **options)(function)
+    body.compile(kinds := tuple(map(_numba_type, parameters)))
+    module = llvm.parse_assembly(body.inspect_llvm(kinds))
+    module.link_in(llvm.parse_assembly(str(_entry(body.targetctx, body.overloads[kinds]))))
     stands_alone = all(each.name.startswith("llvm.") for each in module.functions if each.is_declaration)
     return target_machine().emit_object(module), stands_alone
 
@@ -87,19 +76,6 @@ def _entry(context: Any, body: Any) -> Any:
         builder.store(context.cast(builder, value, kind, types.int64), builder.gep(entry.args[0], [_WORD(index)]))
     builder.ret(builder.select(status.is_error, _WORD(-1), _WORD(len(results))))
     return entry.module
-
-
-def _intrinsic(instruction: Function) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        def operand(index: int, kind: Any) -> Any:
-            value = builder.extract_value(values[0], index)
-            if isinstance(kind, types.Array):
-                return context.make_array(kind)(context, builder, value).data
-            return context.cast(builder, value, kind, types.int64)
-
-        return instruction(builder, *(operand(*each) for each in enumerate(signature.args[0])))
-
-    return extending.intrinsic(lambda _, *kinds: (types.int64(types.StarArgTuple.from_types(kinds)), emit))
 
 
 def _skip_blas() -> None:

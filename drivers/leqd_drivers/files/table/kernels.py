@@ -1,12 +1,11 @@
 """The loops over a block's bytes. They know nothing of calendars, units or markers, and release the interpreter."""
 
-from typing import Any
-
 import numpy as np
-from llvmlite import ir
 from numpy.typing import NDArray
 
-from leqd_drivers.jit import inlined, instruction, kernel, reads, writes
+from leqd_drivers.jit import inlined, kernel, reads, when_compiling, writes
+
+bits = when_compiling("leqd_drivers.files.table.bits")
 
 Bytes = NDArray[np.uint8]
 Places = NDArray[np.int32]
@@ -19,39 +18,16 @@ _TENS = 10.0 ** np.arange(19)
 _MILLISECONDS = 10.0 ** (3 - np.arange(10))  # in the last digit of seconds with so many places
 _BYTES, _PLACES = reads(np.uint8), reads(np.int32)
 _MEMO, _MEMO_BITS = (writes(np.int64), writes(float)), 12
-_WIDTH = 64  # bytes that are compared at once, each giving one bit
+_WIDTH = 64  # bytes that `bits.alike` compares at once
 _REPEATED = np.repeat(np.arange(128, dtype=np.uint8), _WIDTH)
 _at = np.uint64  # an unsigned index spares numba the test for a negative one
-
-
-def _load(builder: Any, data: Any, at: Any, kind: Any) -> Any:
-    return builder.load(builder.bitcast(builder.gep(data, [at]), kind.as_pointer()), align=1)
-
-
-@instruction
-def _alike(builder: Any, one: Any, at: Any, other: Any, other_at: Any) -> Any:
-    """A bit for each of the _WIDTH bytes from these places on, set where the two arrays agree."""
-    vector = ir.VectorType(ir.IntType(8), _WIDTH)
-    agree = builder.icmp_unsigned("==", _load(builder, one, at, vector), _load(builder, other, other_at, vector))
-    return builder.bitcast(agree, ir.IntType(_WIDTH))
-
-
-@instruction
-def _word(builder: Any, data: Any, at: Any) -> Any:
-    """The eight bytes from this place on, as one number with the first in its lowest bits."""
-    return _load(builder, data, at, ir.IntType(64))
-
-
-@instruction
-def _trailing_zeros(builder: Any, bits: Any) -> Any:
-    return builder.cttz(bits, ir.IntType(1)(0))
 
 
 @inlined
 def _where(data: Bytes, at: int, wanted: int) -> int:
     """A bit for each of the next _WIDTH bytes that is the wanted one."""
     if at + _WIDTH <= len(data):
-        return _alike(data, at, _REPEATED, wanted * _WIDTH)
+        return int(bits.alike(data, at, _REPEATED, wanted * _WIDTH))
     found = 0
     for offset in range(len(data) - at):
         found |= int(data[_at(at + offset)] == wanted) << offset
@@ -79,7 +55,7 @@ def split(data: Bytes, separator: int, slots: Places, starts: Places, stops: Pla
         signs = ends | _where(data, base, separator) | _where(data, base, _QUOTE)
         found = signs if column < len(slots) else ends
         while found:
-            at = stop = base + _trailing_zeros(found)
+            at = stop = base + bits.trailing_zeros(found)
             found &= found - 1
             if at < start:
                 continue
@@ -152,7 +128,7 @@ def memo() -> tuple[Texts, Floats]:
 def _look_up(data: Bytes, start: int, stop: int, texts: Texts) -> tuple[np.uint64, bool]:
     """A text's place in a memo, and whether its value has yet to be put there."""
     length = stop - start
-    text = _word(data, start) << (64 - 8 * length) | length if 0 < length < 8 and start + 8 <= len(data) else 0
+    text = bits.word(data, start) << (64 - 8 * length) | length if 0 < length < 8 and start + 8 <= len(data) else 0
     place = _at(text * 0x1E3779B97F4A7C15) >> _at(64 - _MEMO_BITS)  # a multiplicative hash
     if text and texts[place] == text:
         return place, False
@@ -221,7 +197,7 @@ def distinct(
 @inlined
 def _same(data: Bytes, one: int, other: int, length: int) -> bool:
     """Both places must lie at least _WIDTH bytes before the end, and the length be less than that."""
-    return not ~_alike(data, one, data, other) & ((1 << length) - 1)
+    return not ~bits.alike(data, one, data, other) & ((1 << length) - 1)
 
 
 @inlined
