@@ -93,7 +93,7 @@ def _folder(sources: Path) -> Path | None:
 
 
 def _stamp(source: Path) -> tuple[int, float]:
-    """An upgrade writes every file anew, so this also notices a change to what the file imports."""
+    """pip writes every file anew, so this also notices a change to what the file imports."""
     return (status := source.stat()).st_size, status.st_mtime
 
 

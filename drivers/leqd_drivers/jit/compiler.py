@@ -72,7 +72,8 @@ def _entry(context: Any, body: Any) -> Any:
     if isinstance(kind, types.BaseTuple):
         results = list(zip(cgutils.unpack_tuple(builder, value), kind, strict=True))
     for index, (value, kind) in enumerate(results):
-        assert isinstance(kind, types.Integer | types.Boolean), f"a kernel cannot return {kind}"
+        assert isinstance(kind, types.Integer | types.Boolean), "a kernel's results must be whole numbers"
+        assert index < len(arguments), "the row has no room for so many results"
         builder.store(context.cast(builder, value, kind, types.int64), builder.gep(entry.args[0], [_WORD(index)]))
     builder.ret(builder.select(status.is_error, _WORD(-1), _WORD(len(results))))
     return entry.module

@@ -39,14 +39,9 @@ def caller(address: int, types: Sequence[Parameter], name: str, *, nogil: bool) 
             if not isinstance(wanted, Array):
                 values.append(given)
                 continue
-            dtype, dimensions, is_written = wanted
-            flags = given.flags
-            if (
-                given.dtype != dtype
-                or given.ndim != dimensions
-                or not flags.c_contiguous
-                or is_written > flags.writeable
-            ):
+            (dtype, dimensions, is_written), flags = wanted, given.flags
+            is_usable = flags.c_contiguous and (flags.writeable or not is_written)
+            if not is_usable or given.dtype != dtype or given.ndim != dimensions:
                 raise TypeError(f"{name} needs a contiguous {wanted}, not {given.dtype} of the shape {given.shape}")
             values.append(given.ctypes.data)
             values += given.shape
