@@ -62,7 +62,7 @@ def filter_bands(
     writes(np.float64),
     writes(np.float64, 2),
     nogil=True,
-    fastmath={"contract", "nnan", "nsz"},
+    fastmath=("contract", "nnan", "nsz"),
 )
 def weigh(
     blocks: NDArray[np.float32],

@@ -6,7 +6,7 @@ import would be half of every start, and a third of a small daemon's memory.
 """
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import update_wrapper
 from importlib import import_module
 from types import ModuleType
@@ -37,14 +37,18 @@ def when_compiling(name: str) -> Any:
     return module
 
 
-def kernel(*types: Parameter, nogil: bool = False, **options: object) -> Callable[[Callable[P, R]], Callable[P, R]]:
+def kernel(
+    *types: Parameter, nogil: bool = False, fastmath: Sequence[str] = ()
+) -> Callable[[Callable[P, R]], Callable[P, R]]:
+    """With `nogil`, other threads go on meanwhile. `fastmath` names the liberties that LLVM may take with floats."""
+
     def compiled(function: Callable[P, R]) -> Callable[P, R]:
-        cached = Cached(function, repr((types, options)))
+        cached = Cached(function, repr((types, fastmath)))
         if (code := cached.read()) is None:
             with _compiling:
                 while before_compiling:
                     before_compiling.pop(0)()
-                code, stands_alone = _compiler().compiled(function, types, options)
+                code, stands_alone = _compiler().compiled(function, types, fastmath)
             if stands_alone:
                 cached.write(code)
         call = caller(load(code), types, function.__name__, nogil=nogil)

@@ -2,7 +2,7 @@
 
 import importlib
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from itertools import count
 from typing import Any, cast
@@ -28,10 +28,10 @@ def make_inlined(function: Function) -> None:
     extending.register_jitable(**_OPTIONS)(function)
 
 
-def compiled(function: Function, parameters: Sequence[Parameter], options: Mapping[str, object]) -> tuple[bytes, bool]:
+def compiled(function: Function, parameters: Sequence[Parameter], fastmath: Sequence[str]) -> tuple[bytes, bool]:
     """The machine code, and whether it needs nothing of numba."""
     _skip_blas()
-    body = numba.njit(no_cpython_wrapper=True, **_OPTIONS, **options)(function)
+    body = numba.njit(no_cpython_wrapper=True, fastmath=set(fastmath), **_OPTIONS)(function)
     body.compile(kinds := tuple(map(_numba_type, parameters)))
     module = llvm.parse_assembly(body.inspect_llvm(kinds))
     module.link_in(llvm.parse_assembly(str(_entry(body.targetctx, body.overloads[kinds]))))
