@@ -36,6 +36,8 @@ def backlog(folder, version, terminals=TERMINALS):
 
 
 def run(folder):
-    (old, old_wait), (new, new_wait) = (backlog(folder / each.name, each) for each in (released(folder), NOW))
+    versions = released(folder), NOW
+    rounds = [[backlog(folder / f"{each.name}-{number}", each) for each in versions] for number in range(3)]
+    (old, old_wait), (new, new_wait) = np.median(rounds, axis=0)
     yield f"{TERMINALS} terminals, released: {old:.1f} CPU s, all in InfluxDB after {old_wait:.0f} s"
     yield f"{TERMINALS} terminals, now: {new:.1f} CPU s, {new / old:.2f} of that, all there after {new_wait:.0f} s"

@@ -1,9 +1,12 @@
 """The end of a night for a whole fleet, which closes the most: quarter-hour, hour, period, day, month and year."""
 
+import shutil
 import threading
 import time
+from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -151,14 +154,26 @@ def verdicts(folder, terminals):
     )
 
 
+def compared(folder, versions, sizes, days, *, sending=True, rounds=1):
+    """The runs take turns, since the machine's speed drifts."""
+    used = defaultdict(list)
+    for number, terminals, version in product(range(rounds), sizes, versions):
+        place = folder / f"{number}-{terminals}-{version.name}"
+        cpu, line = close(place, version, terminals, days, sending=sending)
+        used[version, terminals].append(cpu)
+        shutil.rmtree(place)
+        yield line
+    (old, new), median = versions, {key: np.median(each, axis=0) for key, each in used.items()}
+    for terminals in sizes:
+        shares = median[new, terminals] / median[old, terminals]
+        yield f"{terminals} terminals: {shares.round(2)} of the released CPU time"
+    for fewer, more in pairwise(sizes):
+        yield f"{more} terminals: {(median[new, more] / median[new, fewer]).round(1)} times the CPU time of {fewer}"
+
+
 def run(folder):
-    versions, used = (released(folder), NOW), {}
-    for case in ((1000, 2, True), (10_000, 2, True), (1000, 2, False), (10_000, 2, False), (1000, 200, True)):
-        (terminals, days, sending), place = case, folder / "-".join(map(str, case))
-        for version in versions:
-            used[version, *case], line = close(place / version.name, version, terminals, days, sending=sending)
-            yield line
-        yield f"{(used[NOW, *case] / used[versions[0], *case]).round(2)} of the released CPU time"
-        if terminals == 10_000:
-            yield f"{(used[NOW, *case] / used[NOW, 1000, days, sending]).round(1)} times that for 1000 terminals"
+    versions = released(folder), NOW
+    yield from compared(folder, versions, (1000, 10_000), 2, rounds=3)
+    yield from compared(folder, versions, (1000, 10_000), 2, sending=False)
+    yield from compared(folder, versions, (1000,), 200)
     yield verdicts(folder / "verdicts", 10_000)
