@@ -11,6 +11,7 @@ from leqd_drivers.payloads.native import decode_one_level, parse
 from leqd_drivers.payloads.reading import Arrival, Refused, Series
 from leqd_drivers.payloads.stream import SoundStream
 
+_ONE_LEVEL_BYTES = 80  # a longer message mostly has more, and a try that fails takes time
 _NO_ENTRY = Refused("topic", "no terminal or wind source has this topic")
 
 
@@ -18,20 +19,20 @@ class TopicDecoder(PayloadDecoder):
     def __init__(self, router: Router, broker: Broker, context: Context) -> None:
         super().__init__(context, broker.max_message_samples)
         self._routes = router.routes
-        self._single = Remembered(self._stream_of)  # by topic, while each of its messages is one native level
+        self._native_streams = Remembered(self._stream_of)
         self._too_large = Refused(
             "size", f"the message has over {broker.max_message_bytes} bytes; send less, or raise `max_message_bytes`"
         )
 
     def take(self, messages: Iterable[Message], now: float) -> None:
         """A fleet sends most messages when each has one level. Those go straight to their streams."""
-        prompt, late, single, batch = Arrival(now), Arrival(now, live=False), self._single, self._batch
+        prompt, late, streams, batch = Arrival(now), Arrival(now, live=False), self._native_streams, self._batch
         for message in messages:
-            if stream := single[message.topic]:
+            if (payload := message.payload) and len(payload) <= _ONE_LEVEL_BYTES and (stream := streams[message.topic]):
                 try:
-                    one = decode_one_level(message.payload or b"")
+                    one = decode_one_level(payload)
                 except ValueError:
-                    single[message.topic] = None
+                    pass
                 else:
                     if stream.add_next(Series(one.t, one.dt, (one.laeq,)), now, batch):
                         continue
@@ -39,7 +40,7 @@ class TopicDecoder(PayloadDecoder):
             if not readers:
                 self.refuse(NAME, levels, _NO_ENTRY)
             for feeds, blame in readers:
-                if payload := message.payload:  # an empty one only clears a retained message
+                if payload:  # an empty one only clears a retained message
                     self.decode(feeds, payload, levels, late if message.replayed else prompt, blame)
                 elif payload is None:
                     self.refuse(blame, levels, self._too_large)

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from leqd_drivers.contract.samples import Flag, Wind
 from leqd_drivers.errors import InputError
 from leqd_drivers.mqtt.frames import Message
+from leqd_drivers.payloads.decoder import PayloadDecoder
 from support.messages import NOW, Bench, T, sound, wind
 
 NSRTW_LEQ = bytes.fromhex("4e5334170c00000010e8211e07000000040080bb01000000003e03000000c401bf016502")
@@ -281,3 +282,9 @@ def test_single_levels_that_go_straight_to_their_streams_give_what_the_long_way_
         long.send(f'{{"t": {times[name]}, "laeq": {level}, "other": 1}}', **options)
         for result in ("rows", "origins", "extras", "refused", "problems"):
             assert getattr(quick, result) == getattr(long, result)
+
+
+def test_single_levels_take_the_short_way_also_after_a_list(monkeypatch):
+    bench = Bench(a=sound()).send(f'{{"t": {NOW - 1}, "laeq": [50, 51]}}')
+    monkeypatch.delattr(PayloadDecoder, "decode")
+    assert bench.send(f'{{"t": {NOW}, "laeq": 52}}').rows == [(NOW, 0.5, 52)]
