@@ -1,6 +1,9 @@
 """A fleet's verdicts follow from its close, and do not wait for each terminal's turn."""
 
-from leqd.store import alerts, stale
+from leqd.ledger.buffer import Buffer
+from leqd.ledger.upkeep import recompute_step
+from leqd.service import pipeline
+from leqd.store import alerts, outbox, stale
 from leqd.store.stale import Stage
 
 NAMES = [f"t{number}" for number in range(100)]
@@ -31,13 +34,24 @@ def test_every_verdict_is_told_with_the_close_and_a_new_period_reads_no_sound(st
 
 def test_a_verdict_does_not_wait_for_the_month_and_year(station, monkeypatch):
     road = station("06 23:00", terminals=FLEET)
-    monkeypatch.setattr("leqd.ledger.recompute._STAGES", (Stage.SPANS,))
+    monkeypatch.setattr(pipeline, "recompute_step", lambda *a, **k: recompute_step(*a, **k | {"totals": False}))
     for name, level in (("loud", 60), ("quiet", 40)):
         road.send("06 23:00", [level] * 32, dt=900, name=name, entry="fleet")
     road.tick(0.5)
     road.turn()
     assert stale.noted_for(road.db, road.terminal("loud").number, Stage.TOTALS)
     assert [alert["terminal"] for alert in road.news() if alert["kind"] == "period-verdict"] == ["loud"]
+
+
+def test_the_periods_of_all_terminals_come_before_any_year(station, monkeypatch):
+    road, store = station("06 23:00", terminals=FLEET), Buffer.store
+    monkeypatch.setattr(Buffer, "store", lambda self, due, enough: store(self, due[:1], enough))
+    for name in NAMES[:3]:
+        road.send("06 23:00", [50] * 31, dt=900, name=name, entry="fleet")
+    road.wait()
+    road.wait(2000)  # the clock ends the night for all at once
+    kinds = [each.kind for each in outbox.after(road.db, 0, 1000) if each.kind in ("period", "year")]
+    assert kinds == ["period"] * 3 + ["year"] * 3
 
 
 def test_a_verdict_is_told_though_the_periods_have_changed_since_it_was_heard(station):

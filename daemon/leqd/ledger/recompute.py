@@ -25,7 +25,6 @@ from leqd.store import histories, periods, records, stale, terminals
 from leqd.store.database import Database
 from leqd.store.stale import Stage, Work
 
-_STAGES = Stage.SPANS, Stage.TOTALS
 _PERIODS_A_STEP = 30
 # A step's size is counted in closes of one terminal. This many take some 50 ms, for which samples have to wait.
 _STEP = 200
@@ -34,17 +33,21 @@ _WITH_HISTORIES = 25
 
 
 def recompute(
-    db: Database, enough: Callable[[], bool], wanted: Collection[Span], done: Callable[[int], object]
+    db: Database,
+    enough: Callable[[], bool],
+    wanted: Collection[Span],
+    done: Callable[[int], object],
+    stages: Sequence[Stage],
 ) -> bool:
     """Work until it is `enough`, in one transaction. Returns whether there was anything to do.
 
     `done` is told the number of each terminal that is through a stage. If it is enough from the start, one terminal
     takes one step.
     """
-    if stale.most_urgent(db, *_STAGES) is None:
+    if stale.most_urgent(db, *stages) is None:
         return False
     with db.transaction():
-        while works := stale.in_order(db, _STAGES, 1 if enough() else _STEP):
+        while works := stale.in_order(db, stages, 1 if enough() else _STEP):
             stage, live = works[0].stage, works[0].live
             for (extent, *_), cohort in _take(db, works).items():
                 step = _spans_step if stage is Stage.SPANS else _totals_step

@@ -26,10 +26,16 @@ def import_step(db: Database, enough: Enough) -> bool:
 
 
 def recompute_step(
-    db: Database, enough: Enough, wanted: Collection[Span] = SPANS, done: Callable[[int], object] = lambda _: None
+    db: Database,
+    enough: Enough,
+    wanted: Collection[Span] = SPANS,
+    done: Callable[[int], object] = lambda _: None,
+    *,
+    totals: bool = True,
 ) -> bool:
-    set_aside = partial(set_aside_stale, db, Stage.SPANS, Stage.TOTALS)
-    return despite_damage(db, partial(recompute, db, wanted=wanted, done=done), enough, set_aside)
+    stages = [Stage.SPANS, Stage.TOTALS] if totals else [Stage.SPANS]
+    work = partial(recompute, db, wanted=wanted, done=done, stages=stages)
+    return despite_damage(db, work, enough, partial(set_aside_stale, db, *stages))
 
 
 def outlook_step(db: Database) -> bool:

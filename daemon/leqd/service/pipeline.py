@@ -94,10 +94,10 @@ class Pipeline:
             self.inbox.wait(min(_NEXT_WINDOW, until - time.monotonic()))
 
     def _recompute(self) -> bool:
-        """A close comes first. An import is entered whole before its records are made."""
+        """A close comes first, and all its periods before any total. An import is entered whole before its records."""
         if not stale.is_closing(self._db) and import_step(self._db, self._slice()):
             return True
-        return recompute_step(self._db, self._slice(), done=self._alerts.closed)
+        return recompute_step(self._db, self._slice(), done=self._alerts.closed, totals=not self._due)
 
     def _expire(self, now: float) -> None:
         steps, self._expiring, enough = self._expiring, None, self._slice()  # after an error, it starts afresh
