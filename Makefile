@@ -28,7 +28,7 @@ demo: .venv/installed
 
 test: lint servers
 	@# Compile the kernels once, not in every worker.
-	$(BIN)/python -c 'import leqd.service.pipeline, leqd_drivers.audio.kernels'
+	$(BIN)/python -c 'import leqd.service.pipeline, leqd.outputs.influx.fields, leqd_drivers.audio.kernels'
 	$(BIN)/pytest -n 3 --dist worksteal
 
 lint: .venv/developing

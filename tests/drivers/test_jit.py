@@ -72,7 +72,7 @@ def test_it_takes_the_next_folder_and_runs_with_none_at_all(run, tmp_path):
 
 
 def test_every_kernel_loads_without_numba():
-    modules = "leqd.service.daemon, leqd.outputs.influx.sender, leqd.integration.sliding, leqd_drivers.files.log"
+    modules = "leqd.service.daemon, leqd.outputs.influx.fields, leqd.integration.sliding, leqd_drivers.files.log"
     modules += ", leqd_drivers.audio.kernels"
     program = [sys.executable, "-c", f"import sys, {modules}; print('numba' in sys.modules)"]
     assert [subprocess.check_output(program) for _ in range(2)][1] == b"False\n"

@@ -1,8 +1,8 @@
 """Kernels: the loops that numba compiles, as their modules are imported.
 
-A kernel takes arrays and numbers, and returns nothing or whole numbers. It cannot allocate, so its caller
-passes the arrays that it fills. Its machine code then needs nothing of numba, which is imported only to compile. That
-import would be half of every start, and a third of a small daemon's memory.
+A kernel takes arrays and numbers, and returns nothing or whole numbers. It cannot allocate, so its caller passes the
+arrays that it fills. Its machine code then needs nothing of numba, which is imported only to compile. That import
+would be about a third of each start, and of a small daemon's memory.
 """
 
 import threading

@@ -32,13 +32,13 @@ def test_fields_are_those_that_would_be_written_one_by_one_or_else_none(records)
         return ",".join([*map("=".join, known.items()), f'unknown="{unknown}"'])
 
     texts = [json.dumps(record, ensure_ascii=False, separators=(",", ":"))[1:] for record in records]
-    assert fields_of(texts) == list(map(written, records))
+    assert fields_of(texts, 16_000) == list(map(written, records))
 
 
 def test_a_record_that_is_cut_anywhere_gives_no_fields_and_spares_its_neighbours():
     whole = '"name":"a,b","u":null,"n":2}'
     for length in range(len(whole)):
-        assert fields_of([whole[:length], whole, whole[:length]]) == ["", 'name="a,b",n=2,unknown="u"', ""]
+        assert fields_of([whole[:length], whole, whole[:length]], 100) == ["", 'name="a,b",n=2,unknown="u"', ""]
 
 
 def test_a_line_made_from_the_text_is_that_of_the_decoded_record(db):

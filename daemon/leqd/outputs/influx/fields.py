@@ -12,18 +12,17 @@ from leqd_drivers.jit import inlined, kernel, writes
 
 Bytes = NDArray[np.uint8]
 
-LONGEST_TEXT = 16_000  # characters; InfluxDB takes 64 kB
 _BREAK, _QUOTE, _BACKSLASH, _COMMA, _COLON, _EQUALS, _N, _BRACKET, _BRACE, _END = b'\n"\\,:=n[{}'
 _OPENED = len(_OPENING := b'unknown="')
 _at = np.uint64  # an unsigned index spares numba the test for a negative one
 
 
-def fields_of(records: Sequence[str]) -> list[str]:
-    """From `"u":null,"n":2}` to `n=2,unknown="u"`. A record gives "" if it is nested, or a text needs more care."""
+def fields_of(records: Sequence[str], longest: int) -> list[str]:
+    """From `"u":null,"n":2}` to `n=2,unknown="u"`. It is "" if a value is nested, escaped or over `longest` bytes."""
     text = np.frombuffer(bytearray("\n".join([*records, ""]), "utf-8"), np.uint8)
     fields, unknown = np.empty((2, len(text) + (_OPENED + 2) * (len(records) + 1)), np.uint8)
     unknown[:_OPENED] = list(_OPENING)
-    return str(fields[: _convert(text, fields, unknown)].data, "utf-8").split("\n")[:-1]
+    return str(fields[: _convert(text, longest, fields, unknown)].data, "utf-8").split("\n")[:-1]
 
 
 @inlined
@@ -37,8 +36,8 @@ def _copy_until(text: Bytes, at: int, into: Bytes, size: int, one: int, other: i
         at, size = at + 1, size + 1
 
 
-@kernel(writes(np.uint8), writes(np.uint8), writes(np.uint8), nogil=True)
-def _convert(text: Bytes, fields: Bytes, unknown: Bytes) -> int:
+@kernel(writes(np.uint8), int, writes(np.uint8), writes(np.uint8), nogil=True)
+def _convert(text: Bytes, longest: int, fields: Bytes, unknown: Bytes) -> int:
     """A line for each line. Returns their size. `unknown` is room for that field, and begins with its name."""
     at = size = 0
     while at < len(text):
@@ -53,7 +52,7 @@ def _convert(text: Bytes, fields: Bytes, unknown: Bytes) -> int:
             if first == _QUOTE:
                 fields[_at(size)] = _QUOTE
                 at, size = _copy_until(text, at + 1, fields, size + 1, _QUOTE, _BACKSLASH)
-                if text[_at(at)] != _QUOTE or size - field > LONGEST_TEXT:
+                if text[_at(at)] != _QUOTE or size - field > longest:
                     break
             at, size = _copy_until(text, at, fields, size, _COMMA, _END)
             if (first == _BRACKET) | (first == _BRACE) | (text[_at(at)] == _BREAK):

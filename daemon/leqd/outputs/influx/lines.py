@@ -12,7 +12,6 @@ from typing import Any
 
 import msgspec
 
-from leqd.outputs.influx.fields import LONGEST_TEXT, fields_of
 from leqd.outputs.influx.points import (
     COLUMNS,
     LONG_TERM,
@@ -26,13 +25,14 @@ from leqd.outputs.influx.points import (
 from leqd.store.outbox import Revision
 
 _TAG = str.maketrans({",": r"\,", " ": r"\ ", "=": r"\="})
+_LONGEST_TEXT = 16_000  # characters; InfluxDB takes 64 kB
 _PLAIN_KINDS = ("15min", "hour", "running", "period", "day", "outlook", *LONG_TERM)  # whose only tags come first
 _json = msgspec.json.Encoder().encode
 
 
 def lines_of(points: Sequence[Point], instance: str) -> list[str]:
     split = [(series, flat(values)) for series, values in map(_split, points)]
-    lines, converted = [], fields_of([_json(values).decode()[1:] for _, values in split])
+    lines, converted = [], _fields_of([_json(values).decode()[1:] for _, values in split])
     for point, (series, values), fields in zip(points, split, converted, strict=True):
         if not fields:
             unknown = ",".join([key for key, value in values.items() if value is None])
@@ -50,7 +50,7 @@ def headline_lines(kind: str, records: Sequence[Revision], instance: str) -> lis
         measurement, span, others = measurements_of(kind)[0], "year" if kind == "outlook" else kind, []
         last_tag, has_tables = f'","span":"{span}",', kind in LONG_TERM
         parts = [(_split_at_tables(each.body)[0] if has_tables else each.body).partition(last_tag) for each in records]
-        for each, part, fields in zip(records, parts, fields_of([part[2] for part in parts]), strict=True):
+        for each, part, fields in zip(records, parts, _fields_of([part[2] for part in parts]), strict=True):
             if fields:
                 lines.append(f'{_series(measurement, part[0], span)} {fields},instance="{instance}" {each.at}')
             else:
@@ -90,6 +90,12 @@ def withdrawn_line(point: Point, instance: str) -> str:
     blank = {key: type(value)() for key, value in fields.items() if value is not None}
     blank |= {"instance": instance, "unknown": ",".join(["withdrawn", *fields])}
     return f"{series} {_one_by_one(blank.items())} {point.at}"
+
+
+def _fields_of(records: Sequence[str]) -> list[str]:
+    from leqd.outputs.influx.fields import fields_of  # so that samples need not wait for it to be compiled
+
+    return fields_of(records, _LONGEST_TEXT)
 
 
 def _split_at_tables(body: str) -> tuple[str, str, str]:
@@ -155,7 +161,7 @@ def _split(point: Point) -> tuple[str, dict[str, Any]]:
 
 def _one_by_one(fields: Iterable[tuple[str, Any]]) -> str:
     def written(value: Any) -> str:
-        return _json(re.sub(r"[\0-\x1f]", " ", value[:LONGEST_TEXT]) if isinstance(value, str) else value).decode()
+        return _json(re.sub(r"[\0-\x1f]", " ", value[:_LONGEST_TEXT]) if isinstance(value, str) else value).decode()
 
     return ",".join(f"{key}={written(value)}" for key, value in fields)
 
