@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 
 from leqd.config.load import load
-from leqd.store import outbox, stale, terminals
+from leqd.store import outbox, terminals
 from leqd.store.database import Database
 from support.daemon import Daemon, days_ago, exported, native, write_config
 from support.influxdb import InfluxDB
@@ -67,7 +67,8 @@ class Station:
 
             def is_done():
                 stored = sum(each["seconds"] for (span, _), each in records_in(db, "a").items() if span == "day")
-                return stored == seconds and not stale.most_urgent(db, *stale.Stage) and not outbox.waiting(db, reader)
+                work = db.value("SELECT count(*) FROM stale")
+                return stored == seconds and not work and not outbox.waiting(db, reader)
 
             reader = load(self.config).influxdb.reader
             eventually(is_done, 120)
