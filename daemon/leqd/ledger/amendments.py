@@ -97,7 +97,7 @@ def kept_table(db: Database, cohort: Cohort, within: Range) -> Quarters:
     return Quarters(cohort, amended, (owners, starts, summaries))
 
 
-def _as_stored(db: Database, terminals: Sequence[Terminal], within: Range) -> tuple[sound.Summaries, set[int]]:
+def _as_stored(db: Database, terminals: Sequence[Terminal], within: Range) -> tuple[sound.EncodedSummaries, set[int]]:
     """The summaries of the terminals whose sound counts just as it is stored, and the numbers of the others."""
     numbers = [terminal.number for terminal in terminals]
     amended = amendments.having_any(db, numbers, within) | {

@@ -18,7 +18,7 @@ from leqd.store.database import Database
 BLOCK_SAMPLES = 16_384
 
 
-class Summaries(NamedTuple):
+class EncodedSummaries(NamedTuple):
     terminal: NDArray[np.int64]
     start: NDArray[np.int64]
     encoded: list[bytes]
@@ -34,7 +34,7 @@ def parts(db: Database, terminal: int, within: Range) -> list[Part]:
     return [Part(start, Provenance(a, b, c), taken, decode(summary)) for start, a, b, c, taken, summary in rows]
 
 
-def summaries(db: Database, terminals: Iterable[int], within: Range) -> tuple[Summaries, set[int]]:
+def summaries(db: Database, terminals: Iterable[int], within: Range) -> tuple[EncodedSummaries, set[int]]:
     """Of each part in order, which is all that most readers need.
 
     The terminals that have a dated offset, or several parts in a quarter-hour, are left out and named instead.
@@ -51,7 +51,7 @@ def summaries(db: Database, terminals: Iterable[int], within: Range) -> tuple[Su
     if others := set(numbers[is_odd].tolist()):
         plain = ~np.isin(numbers, list(others))
         numbers, starts, packed = numbers[plain], starts[plain], list(compress(packed, plain))
-    return Summaries(numbers, starts, packed), others
+    return EncodedSummaries(numbers, starts, packed), others
 
 
 def taken(db: Database, terminal: int, quarter: int) -> bytes:
