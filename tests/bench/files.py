@@ -10,7 +10,7 @@ from pyarrow import csv
 
 from bench.tools import timed
 from leqd.integration.extras import Block
-from leqd.integration.packing import pack_block
+from leqd.integration.packing import pack_blocks
 from leqd.integration.sample import SAMPLE
 from leqd.store.database import Database
 from leqd_drivers.simulators.road import road_levels
@@ -69,5 +69,5 @@ def run(folder):
     samples = np.zeros(1800, SAMPLE)
     samples["start"], samples["duration"], samples["resolution"] = 500 * np.arange(1800), 500, 1
     samples["level"] = 1000 * road_levels(START + 43_200, 1800) + np.random.default_rng(0).uniform(-50, 50, 1800)
-    packed, _ = pack_block(Block(samples))
+    ((_, (packed, _)),) = pack_blocks([Block(samples)])
     yield f"a quarter-hour of unrounded levels packs into {len(packed) / 1800:.2f} bytes a sample"

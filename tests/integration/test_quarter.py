@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from leqd.integration.extras import Block
-from leqd.integration.packing import pack_block, unpack_block
-from leqd.integration.quarter import Provenance, Quartered, by_quarter, integrate, taken_by, taken_ranges
+from leqd.integration.packing import pack_blocks, unpack_block
+from leqd.integration.quarter import Quartered, by_quarter, integrate, taken_by, taken_ranges
 from leqd.integration.ring import Rings
 from leqd.integration.sample import SAMPLE, energy_at
 from leqd.integration.summary import merged
@@ -63,20 +63,22 @@ def test_each_instant_counts_once_for_the_first_sample(rows, cut):
     quarters.assert_equal(painted(rows))
 
 
-@given(rows, st.booleans(), st.sets(st.integers(0, 3)))
-def test_untouched_quarter_hours_are_integrated_at_once(rows, apart, touched):
-    if apart:
-        rows = list({start // 20: (start // 20 * 20, min(d, 20), level) for start, d, level in sorted(rows)}.values())
-    touched = {ORIGIN + index * QUARTER for index in touched}
-    parts, counted, others = Quartered.of(array(rows)).parts(Provenance(), touched)
-    assert not touched & {part.start for part in parts}
-    assert not apart or {start for start, _ in others} <= touched
-    assert sum(each.samples["duration"].sum() for each in counted) == sum(part.summary.measured for part in parts)
-    quarters = Quarters({part.start: (part.taken, [part.summary]) for part in parts})
-    for _, pieces in others:
-        quarters.enter(pieces)
-    quarters.enter(array(rows))  # counts again whatever is not marked as taken
-    quarters.assert_equal(painted(rows))
+@given(st.lists(st.tuples(rows, rows), min_size=1, max_size=4))
+def test_lots_that_are_integrated_together_each_count_as_if_alone(lots):
+    fleet = [Quarters() for _ in lots]
+    for quarters, (earlier, _) in zip(fleet, lots, strict=True):
+        quarters.enter(array(earlier))
+    offered = Quartered.of(*(array(later) for _, later in lots))
+    owners = [fleet[lot] for lot, count in enumerate(np.diff(offered.groups)) for _ in range(count)]
+    known = [quarters.get(start, (b"", [])) for quarters, start in zip(owners, offered.starts, strict=True)]
+    counted, taken = offered.claimed([taken for taken, _ in known])
+    for group, (summary, _) in enumerate(counted.summaries()):
+        owners[group][offered.starts[group]] = taken[group], [*known[group][1], summary]
+        assert counted.between(group, group + 1).samples["duration"].sum() == summary.measured
+    for quarters, (earlier, later) in zip(fleet, lots, strict=True):
+        quarters.assert_equal(painted(earlier + later))
+        quarters.enter(array(earlier + later))  # counts again whatever is not marked as taken
+        quarters.assert_equal(painted(earlier + later))
 
 
 def test_a_sample_one_millisecond_across_a_boundary_is_split():
@@ -135,4 +137,7 @@ def test_the_energy_table_is_exact(level):
     )
 )
 def test_raw_samples_come_back_as_they_were(rows):
-    assert unpack_block(*pack_block(Block(np.array(rows, SAMPLE)))).samples.tolist() == rows
+    lots = [rows, rows[:1], rows[::-2]]
+    for lot, (extent, packed) in zip(lots, pack_blocks([Block(np.array(lot, SAMPLE)) for lot in lots]), strict=True):
+        assert unpack_block(*packed).samples.tolist() == lot
+        assert extent == (min(row[0] for row in lot), max(row[0] + row[1] for row in lot))

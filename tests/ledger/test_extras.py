@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from leqd.integration.calendar import Range
 from leqd.integration.extras import MISSING, Block, no_extras
-from leqd.integration.packing import pack_block, unpack_block
+from leqd.integration.packing import pack_blocks, unpack_block
 from leqd.integration.sample import SAMPLE
 from leqd.ledger.amendments import correct, exclude
 from leqd.outputs.export import write_csv
@@ -118,7 +118,8 @@ def test_raw_extras_come_back_exactly(levels):
     extras = no_extras(len(levels))
     extras[:, [0, 7, 50]] = levels
     block = Block(np.array([(i, 1, 0, 0, 0, 1) for i in range(len(levels))], SAMPLE), extras)
-    assert unpack_block(*pack_block(block)).extras.tolist() == extras.tolist()
+    ((_, packed),) = pack_blocks([block])
+    assert unpack_block(*packed).extras.tolist() == extras.tolist()
 
 
 def test_a_maximum_far_below_its_own_laeq_is_refused(tmp_path):

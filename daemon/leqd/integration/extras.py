@@ -35,6 +35,8 @@ class Block(NamedTuple):
 
     @classmethod
     def joined(cls, blocks: Sequence["Block"]) -> "Block":
+        if len(blocks) == 1:
+            return blocks[0]
         samples = joined([block.samples for block in blocks])
         if all(block.extras is None for block in blocks):
             return cls(samples)
@@ -109,9 +111,11 @@ def no_extras(rows: int) -> Matrix:
 
 
 def sums_of(block: Block, firsts: NDArray[np.int64]) -> list[bytes]:
-    """Those of each group of rows, which begins at one of `firsts`."""
+    """Those of each group of rows. `firsts` are where each begins, and then the end."""
+    sums = [b""] * (len(firsts) - 1)
     if block.extras is None or not len(block.samples):
-        return [b""] * len(firsts)
+        return sums
+    firsts = firsts[filled := np.flatnonzero(np.diff(firsts))]
     columns = used_columns(block.extras)
     levels = block.extras.T[columns]
     durations = block.samples["duration"].copy() * (levels != MISSING)
@@ -122,7 +126,9 @@ def sums_of(block: Block, firsts: NDArray[np.int64]) -> list[bytes]:
     entries = np.empty((len(firsts), len(columns)), _SUM)
     entries["column"], entries["time"] = columns, np.add.reduceat(durations, firsts, axis=1).T
     entries["energy"] = np.where(IS_MAXIMUM[columns], highest.T, np.add.reduceat(energies, firsts, axis=1).T)
-    return [row[row["time"] > 0].tobytes() for row in entries]
+    for group, row in zip(filled.tolist(), entries, strict=True):
+        sums[group] = row[row["time"] > 0].tobytes()
+    return sums
 
 
 def used_columns(extras: Matrix) -> NDArray[np.intp]:

@@ -1,12 +1,15 @@
 """Whole numbers and raw samples as few bytes, without loss. These layouts are part of the store's format."""
 
 import zlib
+from collections.abc import Iterator, Sequence, Sized
+from itertools import accumulate
 
 import numpy as np
 from numpy.typing import NDArray
 
+from leqd.integration.calendar import Range
 from leqd.integration.extras import Block, Matrix, no_extras, used_columns
-from leqd.integration.sample import SAMPLE, SampleArray
+from leqd.integration.sample import SAMPLE, SampleArray, joined
 from leqd_drivers.jit import inlined, kernel, reads, writes
 
 Packed = tuple[bytes, bytes | None]  # a block's samples and extras
@@ -18,10 +21,10 @@ def put_varint(packed: NDArray[np.uint8], at: int, number: int) -> int:
     """Zigzag: the sign in the lowest bit, then seven bits a byte, low bits first. Returns where the next one goes."""
     rest = (number << 1) ^ (number >> 63)
     while rest > 127:
-        packed[at] = rest & 127 | 128
+        packed[np.uint64(at)] = rest & 127 | 128  # an unsigned index spares numba the test for a negative one
         rest >>= 7
         at += 1
-    packed[at] = rest
+    packed[np.uint64(at)] = rest
     return at + 1
 
 
@@ -35,6 +38,11 @@ def get_varint(packed: NDArray[np.uint8], at: int) -> tuple[int, int]:
         if packed[at - 1] < 128:
             break
     return (zigzag >> 1) ^ -(zigzag & 1), at
+
+
+def bounds_of(parts: Sequence[Sized]) -> NDArray[np.int64]:
+    """Where each begins once they are joined, and then the end."""
+    return np.fromiter(accumulate(map(len, parts), initial=0), np.int64, len(parts) + 1)
 
 
 def pack(numbers: NDArray[np.int64]) -> NDArray[np.uint8]:
@@ -82,27 +90,49 @@ def common_divisor(numbers: NDArray[np.int64]) -> int:
 _common_divisor = kernel(reads(np.int64))(common_divisor)
 
 
-@kernel(reads(SAMPLE), writes(np.int64))
-def _differences(samples: SampleArray, numbers: NDArray[np.int64]) -> None:
-    """The first level and the levels' resolution, then four columns that are nearly all zeros or small."""
-    gaps, durations, marks, steps = 2, 2 + len(samples), 2 + 2 * len(samples), 2 + 3 * len(samples)
-    end, duration, level = 0, 0, samples[0]["level"]
-    for i, sample in enumerate(samples):
-        numbers[gaps + i] = sample["start"] - end
-        numbers[durations + i] = sample["duration"] - duration
-        numbers[marks + i] = (sample["resolution"] - 1) << 8 | sample["flags"]
-        numbers[steps + i] = sample["level"] - level
-        end, duration, level = sample["start"] + sample["duration"], sample["duration"], sample["level"]
-    numbers[0], numbers[1] = samples[0]["level"], common_divisor(numbers[steps:])
-    inverse = 1 / numbers[1]
-    for i in range(steps, len(numbers)):
-        numbers[i] = np.rint(numbers[i] * inverse)
+@kernel(reads(SAMPLE), reads(np.int64), writes(np.int64), writes(np.uint8), writes(np.int64, 2), nogil=True)
+def _pack_samples(
+    blocks: SampleArray,
+    bounds: NDArray[np.int64],
+    room: NDArray[np.int64],
+    packed: NDArray[np.uint8],
+    found: NDArray[np.int64],
+) -> None:
+    """Of each block: the first level and the levels' resolution, then four columns that are nearly all zeros or small.
+
+    Its row of `found` gets its first and last instant, and where it ends in `packed`.
+    """
+    at = 0
+    for block in range(len(found)):
+        samples = blocks[bounds[block] : bounds[block + 1]]
+        steps, level = room[: len(samples)], samples[0]["level"]
+        for i, sample in enumerate(samples):
+            steps[i], level = sample["level"] - level, sample["level"]
+        unit = common_divisor(steps)
+        at = put_varint(packed, put_varint(packed, at, samples[0]["level"]), unit)
+        end, duration, first, last, inverse = 0, 0, samples[0]["start"], 0, 1 / unit
+        for sample in samples:
+            at, end = put_varint(packed, at, sample["start"] - end), sample["start"] + sample["duration"]
+            first, last = min(first, sample["start"]), max(last, end)
+        for sample in samples:
+            at, duration = put_varint(packed, at, sample["duration"] - duration), sample["duration"]
+        for sample in samples:
+            at = put_varint(packed, at, (sample["resolution"] - 1) << 8 | sample["flags"])
+        for step in steps:
+            at = put_varint(packed, at, int(np.rint(step * inverse)))
+        found[block, 0], found[block, 1], found[block, 2] = first, last, at
 
 
-def pack_block(block: Block) -> Packed:
-    _differences(block.samples, numbers := np.empty(2 + 4 * len(block.samples), np.int64))
-    extras = block.extras
-    return _deflated(numbers), None if extras is None else _deflated(_extras_differences(extras))
+def pack_blocks(blocks: Sequence[Block]) -> Iterator[tuple[Range, Packed]]:
+    """Each with the time over which it reaches. None may be empty."""
+    parts, found, at = [block.samples for block in blocks], np.empty((len(blocks), 3), np.int64), 0
+    samples = joined(parts)
+    packed = np.empty(LONGEST_VARINT * (2 * len(blocks) + 4 * len(samples)), np.uint8)
+    _pack_samples(samples, bounds_of(parts), np.empty(max(map(len, parts), default=0), np.int64), packed, found)
+    for (_, extras), (start, end, after) in zip(blocks, found.tolist(), strict=True):
+        of_extras = None if extras is None else _deflated(pack(_extras_differences(extras)))
+        yield Range(start, end), (_deflated(packed[at:after]), of_extras)
+        at = after
 
 
 def unpack_block(samples: bytes, extras: bytes | None) -> Block:
@@ -110,10 +140,10 @@ def unpack_block(samples: bytes, extras: bytes | None) -> Block:
     return Block(unpacked, None if extras is None else _unpack_extras(extras, len(unpacked)))
 
 
-def _deflated(numbers: NDArray[np.int64]) -> bytes:
+def _deflated(packed: NDArray[np.uint8]) -> bytes:
     # Level steps are noise: matching longer strings finds nothing, and only costs time.
     deflate = zlib.compressobj(strategy=zlib.Z_RLE)
-    return deflate.compress(pack(numbers).data) + deflate.flush()
+    return deflate.compress(packed.data) + deflate.flush()
 
 
 def _inflated(packed: bytes) -> NDArray[np.int64]:

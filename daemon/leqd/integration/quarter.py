@@ -4,7 +4,7 @@ Invariants: a sample across a boundary is split by time, and an instant is count
 claim it. A quarter-hour remembers which instants are taken, so that this still holds when its raw samples are gone.
 """
 
-from collections.abc import Container, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from leqd.integration.calendar import QUARTER, Range
 from leqd.integration.extras import Block, sums_of
 from leqd.integration.histogram import MOST_BINS, put_histogram
-from leqd.integration.packing import LONGEST_VARINT, pack, put_varint, unpack
+from leqd.integration.packing import LONGEST_VARINT, bounds_of, get_varint, put_varint, unpack
 from leqd.integration.sample import (
     CONTINUED,
     ESTIMATED,
@@ -27,13 +27,15 @@ from leqd.integration.sample import (
     energy_at,
 )
 from leqd.integration.summary import Summary
-from leqd_drivers.jit import kernel, reads, writes
+from leqd_drivers.jit import inlined, kernel, reads, writes
 
-# What `_summarise` finds of a quarter-hour's pieces. `histogram` and `taken` say where their bytes end.
-_FIELDS = "measured count lowest highest overload under_range estimated resolution uncalibrated histogram taken"
-_TOTALS = np.dtype([("exposure", "f8"), *((name, "i8") for name in _FIELDS.split()), ("is_plain", "?")], align=True)
+# What `_summarise` finds of a quarter-hour's pieces. `histogram` says where its bytes end.
+_FIELDS = "measured count lowest highest overload under_range estimated resolution histogram uncalibrated coarsest"
+_TOTALS = np.dtype([("exposure", "f8"), *((name, "i8") for name in _FIELDS.split())])
+_DAMAGED = "the times of a quarter-hour cannot be unpacked"
 
-Group = tuple[int, Block]  # a quarter-hour's start, and its pieces
+Ints = NDArray[np.int64]
+Bytes = NDArray[np.uint8]
 
 
 class Provenance(NamedTuple):
@@ -60,59 +62,66 @@ class Integrated(NamedTuple):
 
 
 class Quartered(NamedTuple):
-    """One terminal's samples, cut at the quarter-hours and grouped by them, each group in its order of arrival."""
+    """Lots of samples, cut at the quarter-hours. A group is one lot's pieces in one of those, in order of arrival."""
 
     pieces: Block
-    firsts: NDArray[np.int64]  # the index at which each group begins, then the end
-    starts: list[int]  # of the quarter-hours
+    firsts: Ints  # the index at which each group begins, then the end
+    starts: list[int]  # of each group's quarter-hour
+    groups: list[int]  # the number of each lot's first group, then of all
 
     @classmethod
-    def of(cls, block: Block) -> "Quartered":
-        if not len(firsts := _firsts(block.samples)):
-            block = _followed(block, _split(_numbered(block)))
-        if not len(firsts) and not len(firsts := _firsts(block.samples)):
-            block = block.rows(np.argsort(block.samples["start"] // QUARTER, kind="stable"))
-            firsts = _firsts(block.samples)
-        return cls(block, firsts, (block.samples["start"][firsts[:-1]] // QUARTER * QUARTER).tolist())
+    def of(cls, *lots: Block) -> "Quartered":
+        block, bounds = Block.joined(lots), bounds_of([lot.samples for lot in lots])
+        if not len(firsts := _firsts(block.samples, bounds)):
+            block, bounds = _split(block, bounds)
+        if not len(firsts) and not len(firsts := _firsts(block.samples, bounds)):
+            lot = np.repeat(np.arange(len(lots)), np.diff(bounds))
+            block = block.rows(np.lexsort((block.samples["start"] // QUARTER, lot)))
+            firsts = _firsts(block.samples, bounds)
+        starts = block.samples["start"][firsts[:-1]] // QUARTER * QUARTER
+        return cls(block, firsts, starts.tolist(), firsts.searchsorted(bounds).tolist())
 
-    def parts(self, provenance: Provenance, touched: Container[int]) -> tuple[list[Part], list[Block], list[Group]]:
-        """Integrate all at once the quarter-hours that are not `touched`, if their pieces are plain.
+    def between(self, first: int, after: int) -> Block:
+        """The pieces of these groups."""
+        return self.pieces.rows(slice(self.firsts.item(first), self.firsts.item(after)))
 
-        Returns their parts and their pieces, and then the other groups, which need `integrate`.
-        """
-        pieces, firsts, starts = self
-        found = {}
-        if fresh := [index for index, start in enumerate(starts) if start not in touched]:
-            edges = firsts[fresh[0] : fresh[-1] + 2]
-            summaries = _summaries(pieces.rows(slice(edges[0], edges[-1])), edges - edges[0])
-            found = dict(enumerate(summaries, fresh[0]))
-        parts, counted, others, done = [], [], [], 0
-        for index, start in enumerate(starts):
-            if start not in touched and (taken := found[index][1]):
-                parts.append(Part(start, provenance, taken, found[index][0]))
-            else:
-                counted.append(pieces.rows(slice(done, firsts[index])))
-                others.append((start, pieces.rows(slice(firsts[index], done := firsts[index + 1]))))
-        counted.append(pieces.rows(slice(done, None)))
-        return parts, [each for each in counted if len(each.samples)], others
+    def claimed(self, taken: Sequence[bytes]) -> tuple["Quartered", list[bytes]]:
+        """Given what is taken of each group's quarter-hour: the pieces that still count, and what is then taken."""
+        samples, known = _numbered(self.pieces), np.frombuffer(b"".join(taken), np.uint8)
+        room = len(known) + 2 * len(samples)
+        counted, packed = np.empty(room, SAMPLE), np.empty(LONGEST_VARINT * room, np.uint8)
+        bounds = np.array([self.firsts, bounds_of(taken)])
+        if not _claim_all(samples, known, bounds, np.empty(room, np.int64), counted, packed):
+            raise msgspec.DecodeError(_DAMAGED)
+        firsts, ends = bounds
+        data = packed[: ends[-1]].tobytes()
+        rest = Quartered(_followed(self.pieces, counted[: firsts[-1]]), firsts, self.starts, self.groups)
+        return rest, [data[start:end] for start, end in pairwise(ends.tolist())]
+
+    def summaries(self) -> Iterator[tuple[Summary, bool]]:
+        """Of each group, with whether all its pieces have one resolution."""
+        samples, totals = self.pieces.samples, np.empty(len(self.starts), _TOTALS)
+        packed = np.empty(LONGEST_VARINT * 2 * (len(totals) + len(samples)), np.uint8)
+        size = _summarise(samples, self.firsts, totals, packed, np.empty(MOST_BINS, np.int64))
+        data, at = packed[:size].tobytes(), 0
+        for row, sums in zip(totals.tolist(), sums_of(self.pieces, self.firsts), strict=True):
+            *fields, end, uncalibrated, coarsest = row
+            values: list[Any] = [*fields, data[at:end], uncalibrated, sums]
+            yield (summary := Summary(*values)), summary.resolution == coarsest
+            at = end
 
 
-def by_quarter(block: Block) -> Iterator[Group]:
-    pieces, firsts, starts = Quartered.of(block)
-    for start, (first, last) in zip(starts, pairwise(firsts.tolist()), strict=True):
-        yield start, pieces.rows(slice(first, last))
+def by_quarter(block: Block) -> Iterator[tuple[int, Block]]:
+    """Each quarter-hour's start, and its pieces."""
+    quartered = Quartered.of(block)
+    return ((start, quartered.between(group, group + 1)) for group, start in enumerate(quartered.starts))
 
 
 def integrate(pieces: Block, taken: bytes = b"") -> Integrated:
     """Add pieces that lie in one quarter-hour to it."""
-    samples, lengths = _numbered(pieces), unpack_taken(taken)
-    edges = np.empty(len(lengths) + 2 * len(samples), np.int64)
-    edges[: len(lengths)] = lengths
-    free = np.empty(len(lengths) // 2 + 2 * len(samples), SAMPLE)
-    count, size = _claim(samples, edges, len(lengths), free)
-    counted = _followed(pieces, free[:count])
-    ((summary, _),) = _summaries(counted, np.array([0, count], np.int64))
-    return Integrated(counted, summary, pack(edges[:size]).tobytes())
+    counted, (taken,) = Quartered(pieces, bounds_of([pieces.samples]), [0], [0, 1]).claimed([taken])
+    ((summary, _),) = counted.summaries()
+    return Integrated(counted.pieces, summary, taken)
 
 
 def once_only(block: Block) -> Block:
@@ -120,7 +129,8 @@ def once_only(block: Block) -> Block:
     starts = block.samples["start"]
     if np.all(starts[1:] >= (starts + block.samples["duration"])[:-1]):
         return block
-    return Block.joined([integrate(pieces).counted for _, pieces in by_quarter(block)]).in_order()
+    quartered = Quartered.of(block)
+    return quartered.claimed([b""] * len(quartered.starts))[0].pieces.in_order()
 
 
 def taken_by(ranges: Iterable[Range], quarter: int) -> bytes:
@@ -136,10 +146,10 @@ def taken_by_all(lots: Sequence[bytes]) -> bytes:
     return taken_by([each for taken in lots for each in taken_ranges(taken, 0)], 0)
 
 
-def unpack_taken(taken: bytes) -> NDArray[np.int64]:
-    """Its lengths come in pairs. The kernel relies on that, so anything else is reported as damage."""
+def unpack_taken(taken: bytes) -> Ints:
+    """Its lengths come in pairs, so anything else is reported as damage."""
     if len(lengths := unpack(np.frombuffer(taken, np.uint8))) % 2:
-        raise msgspec.DecodeError("the times of a quarter-hour cannot be unpacked")
+        raise msgspec.DecodeError(_DAMAGED)
     return lengths
 
 
@@ -161,28 +171,32 @@ def _followed(block: Block, pieces: SampleArray) -> Block:
     return Block(pieces, None if block.extras is None else block.extras.take(pieces["terminal"], axis=0))
 
 
-def _firsts(samples: SampleArray) -> NDArray[np.int64]:
-    """As in `Quartered`; or nothing, if the samples must first be split or sorted."""
+def _firsts(samples: SampleArray, bounds: Ints) -> Ints:
+    """As in `Quartered`; or nothing, if the samples must first be split or sorted. `bounds` are those of the lots."""
     firsts = np.empty(len(samples) + 1, np.int64)
-    return firsts[: _find_firsts(samples, firsts)]
+    return firsts[: _find_firsts(samples, bounds, firsts)]
 
 
-@kernel(reads(SAMPLE), writes(np.int64), nogil=True)
-def _find_firsts(samples: SampleArray, firsts: NDArray[np.int64]) -> int:
-    count, quarter = 0, -QUARTER
-    for index, sample in enumerate(samples):
-        if sample["start"] >= quarter + QUARTER:
-            quarter = sample["start"] // QUARTER * QUARTER
-            firsts[count] = index
-            count += 1
-        if sample["start"] < quarter or sample["start"] + sample["duration"] > quarter + QUARTER:
-            return 0
+@kernel(reads(SAMPLE), reads(np.int64), writes(np.int64), nogil=True)
+def _find_firsts(samples: SampleArray, bounds: Ints, firsts: Ints) -> int:
+    count = 0
+    for lot in range(len(bounds) - 1):
+        quarter = -QUARTER
+        for index in range(bounds[lot], bounds[lot + 1]):
+            start, duration = samples[index]["start"], samples[index]["duration"]
+            if start >= quarter + QUARTER:
+                quarter = start // QUARTER * QUARTER
+                firsts[count] = index
+                count += 1
+            if start < quarter or start + duration > quarter + QUARTER:
+                return 0
     firsts[count] = len(samples)
     return count + 1
 
 
-def _split(samples: SampleArray) -> SampleArray:
-    """A piece for each quarter-hour that a sample touches."""
+def _split(block: Block, bounds: Ints) -> tuple[Block, Ints]:
+    """A piece for each quarter-hour that a sample touches, and the bounds of the lots among those."""
+    samples = _numbered(block)
     ends = samples["start"] + samples["duration"]
     cuts = (ends - 1) // QUARTER - samples["start"] // QUARTER
     rows = np.repeat(across := np.flatnonzero(cuts), cuts[across])  # one for each cut
@@ -191,19 +205,15 @@ def _split(samples: SampleArray) -> SampleArray:
     pieces["start"][after], pieces["duration"][after] = edges, ends[rows] - edges
     pieces["duration"][after - 1] = edges - pieces["start"][after - 1]
     pieces["flags"][after] |= CONTINUED
-    return pieces
+    return _followed(block, pieces), bounds + rows.searchsorted(bounds)
 
 
-@kernel(reads(SAMPLE), writes(np.int64), int, writes(SAMPLE))
-def _claim(pieces: SampleArray, edges: NDArray[np.int64], size: int, counted: SampleArray) -> tuple[int, int]:
-    """Put what is free of each piece in `counted`. Returns how many that makes, and the new `size`.
+@inlined
+def _claim(pieces: SampleArray, edges: Ints, size: int, counted: SampleArray, count: int) -> tuple[int, int]:
+    """Add what is free of each piece to the `count` in `counted`. Returns the new `count` and `size`.
 
-    Before and after, the first `size` of `edges` are the lengths of the free and taken stretches. In between, they are
-    the start and end of each taken stretch.
+    The first `size` of `edges` are the start and the end of each taken stretch.
     """
-    quarter, count = pieces[0]["start"] // QUARTER * QUARTER if len(pieces) else 0, 0
-    for i in range(size):
-        edges[i] += edges[i - 1] if i else quarter
     for piece in pieces:
         start, end = piece["start"], piece["start"] + piece["duration"]
         if size and start == edges[size - 1]:  # the usual case: right after the one before
@@ -239,45 +249,46 @@ def _claim(pieces: SampleArray, edges: NDArray[np.int64], size: int, counted: Sa
             edges[source + shift] = edges[source]
         edges[first], edges[first + 1] = start, end
         size += shift
-    for i in range(size - 1, -1, -1):
-        edges[i] -= edges[i - 1] if i else quarter
     return count, size
 
 
-def _summaries(pieces: Block, firsts: NDArray[np.int64]) -> Iterator[tuple[Summary, bytes]]:
-    """Each group's summary, and what it takes if it is plain: in order, with no overlap, and of one resolution."""
-    totals = np.empty(len(firsts) - 1, _TOTALS)
-    packed = np.empty(LONGEST_VARINT * 4 * (len(totals) + len(pieces.samples)), np.uint8)
-    data, at = packed[: _summarise(pieces.samples, firsts, totals, packed, np.empty(MOST_BINS, np.int64))].tobytes(), 0
-    for row, sums in zip(totals.tolist(), sums_of(pieces, firsts[:-1]), strict=True):
-        *fields, uncalibrated, histogram, taken, is_plain = row
-        values: list[Any] = [*fields, data[taken:histogram], uncalibrated, sums]
-        yield Summary(*values), data[at:taken] if is_plain else b""
-        at = histogram
+@kernel(
+    reads(SAMPLE), reads(np.uint8), writes(np.int64, 2), writes(np.int64), writes(SAMPLE), writes(np.uint8), nogil=True
+)
+def _claim_all(
+    pieces: SampleArray, known: Bytes, bounds: Ints, edges: Ints, counted: SampleArray, taken: Bytes
+) -> bool:
+    """Returns whether what is `known` to be taken can be read. `edges` is room.
+
+    At first, the rows of `bounds` are where each group lies in `pieces` and in `known`, and then in what is written.
+    """
+    first = read = count = written = 0
+    for group in range(1, bounds.shape[1]):
+        after, size = bounds[0, group], 0
+        edge = quarter = pieces[first]["start"] // QUARTER * QUARTER if first < after else 0
+        while read < bounds[1, group]:
+            length, read = get_varint(known, read)
+            edges[size] = edge = edge + length
+            size += 1
+        if size % 2 or read != bounds[1, group]:
+            return False
+        count, size = _claim(pieces[first:after], edges, size, counted, count)
+        for i in range(size):
+            written = put_varint(taken, written, edges[i] - (edges[i - 1] if i else quarter))
+        bounds[0, group], bounds[1, group], first = count, written, after
+    return True
 
 
 @kernel(reads(SAMPLE), reads(np.int64), writes(_TOTALS), writes(np.uint8), writes(np.int64), nogil=True)
-def _summarise(
-    pieces: SampleArray,
-    firsts: NDArray[np.int64],
-    totals: NDArray[np.void],
-    packed: NDArray[np.uint8],
-    room: NDArray[np.int64],
-) -> int:
-    """Pack each group's taken stretches and then its histogram, end to end. Returns the number of bytes."""
+def _summarise(pieces: SampleArray, firsts: Ints, totals: NDArray[np.void], packed: Bytes, room: Ints) -> int:
+    """Pack the groups' histograms end to end. Returns the number of bytes."""
     at = 0
     for index in range(len(totals)):
         samples, found = pieces[firsts[index] : firsts[index + 1]], totals[index]
         exposure, lowest, highest, finest, coarsest, count = 0.0, 2**31, -(2**31), 255, 0, len(samples)
         measured = overload = under_range = estimated = uncalibrated = 0
-        since = end = samples[0]["start"] if count else 0
-        at, in_order = put_varint(packed, at, since % QUARTER) if count else at, True
         for sample in samples:
-            start, duration, level, flags = sample["start"], sample["duration"], sample["level"], sample["flags"]
-            if start != end:
-                in_order &= start > end
-                at, since = put_varint(packed, put_varint(packed, at, end - since), abs(start - end)), start
-            end = start + duration
+            duration, level, flags = sample["duration"], sample["level"], sample["flags"]
             exposure += duration * energy_at(level)
             measured += duration
             lowest, highest = min(lowest, level), max(highest, level)
@@ -291,7 +302,6 @@ def _summarise(
         found["exposure"], found["measured"], found["count"] = exposure / 1000, measured, count
         found["lowest"], found["highest"], found["resolution"] = lowest, highest, finest
         found["overload"], found["under_range"], found["estimated"] = overload, under_range, estimated
-        found["uncalibrated"], found["is_plain"] = uncalibrated, in_order and finest == coarsest
-        found["taken"] = put_varint(packed, at, end - since)
-        found["histogram"] = at = put_histogram(packed, found["taken"], samples, lowest, highest, room)
+        found["uncalibrated"], found["coarsest"] = uncalibrated, coarsest
+        found["histogram"] = at = put_histogram(packed, at, samples, lowest, highest, room)
     return at

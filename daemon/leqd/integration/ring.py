@@ -108,14 +108,13 @@ class Rings:
 
     def newest(self, terminal: int, count: int = NEVER) -> SampleArray:
         """A copy of up to `count` of the newest samples, oldest first."""
-        ring, written = self._slots[terminal], int(self.heads[terminal]["written"])
+        ring, written = self._slots[terminal], self.heads["written"].item(terminal)
         count, end = min(count, written, len(ring)), written % len(ring)
         return joined([ring[len(ring) - max(count - end, 0) :], ring[max(end - count, 0) : end]])
 
     def waiting(self, terminal: int) -> Block:
         """A copy. In another thread it may lack the newest samples, or hold some that have just been stored."""
-        head = self.heads[terminal]
-        in_ring = self.newest(terminal, int(head["written"] - head["stored"]))
+        in_ring = self.newest(terminal, self.heads["written"].item(terminal) - self.heads["stored"].item(terminal))
         block = Block(joined([*self._pushed_out.get(terminal, ()), in_ring, *self._late.get(terminal, ())]))
         if not len(block.samples) or not (kept := bytes(self._carriers.get(terminal, b""))):
             return block

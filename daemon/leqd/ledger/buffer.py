@@ -4,7 +4,7 @@ Invariant: a sample leaves the journal only after its quarter-hour has been comm
 changes nothing, so recovery is just pushing the whole journal again.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -24,10 +24,13 @@ from leqd.store.imports import FOR_GOOD
 MOST_OVERFLOW = 1_000_000  # samples that may wait beside the rings before no more are taken
 _MOST_CARRIERS = 600  # of one terminal's samples with extras, which take more memory while they wait
 QUIET = 5.0  # seconds without a delivery that show a terminal not to be in the middle of a backlog
-_AT_ONCE = 100  # terminals
+_MOST_TERMINALS, _MOST_SAMPLES = 24, 50_000  # that are stored together, in a few milliseconds
+_CARRIER = 20  # the samples that cost as much as one with extras
 
-# From a terminal and the time that it has reached, to the terminal, the time to close to and its count of new samples.
-_Store = Callable[[Terminal, int], tuple[Terminal, int, int]]
+# A terminal and the time that it has reached.
+_Due = tuple[Terminal, int]
+# Gives the terminals as they then are, with the times to close to, and by their numbers how many samples were new.
+_Store = Callable[[list[_Due]], tuple[list[_Due], Mapping[int, int]]]
 
 
 class Buffer:
@@ -103,13 +106,10 @@ class Buffer:
         counted: dict[int, int] = {}
         with db.transaction():
             while len(counted) < len(due) and not (counted and enough()):
-                reached, closing = dict(due[len(counted) : len(counted) + _AT_ONCE]), []
+                reached = self._first_few(due[len(counted) : len(counted) + (1 if enough() else _MOST_TERMINALS)])
                 found = terminals.each_numbered(db, reached)
-                for number, instant in reached.items():
-                    terminal, until, counted[number] = store(found[number], instant)
-                    closing.append((terminal, until))
-                    if enough():
-                        break
+                closing, new = store([(found[number], instant) for number, instant in reached.items()])
+                counted |= {number: new.get(number, 0) for number in reached}
                 closed_to |= close_spans(db, closing, live=True)
             numbers, instants = np.array(due[: len(counted)], np.int64).reshape(-1, 2).T
             needed = rings.heads["journal_entry"].copy()
@@ -124,28 +124,38 @@ class Buffer:
         )
         return len(counted)
 
-    def _store(self, terminal: Terminal, reached: int) -> tuple[Terminal, int, int]:
-        db, now, counted = self._db, self._clock.milliseconds(), 0
-        if (closed_to := terminal.closed_to) > self._latest() and closed_to > self._trusted_end():
-            # The records of a time that has not come yet are withdrawn.
-            terminal = self._reopened(terminal, now)
-            stale.mark(db, terminal.number, stale.Stage.SPANS, Range(terminal.closed_to, closed_to), live=False)
-        if len((block := self.rings.waiting(terminal.number)).samples):
-            counted = enter_live(db, terminal, block, now)
-            if terminal.closed_to > self._latest() >= block.samples["start"].max():  # the clock has since gone back
+    def _first_few(self, due: list[tuple[int, int]]) -> dict[int, int]:
+        heads = self.rings.heads[[number for number, _ in due]]
+        waiting = heads["written"] - heads["stored"] + heads["overflow"] + _CARRIER * heads["carriers"]
+        return dict(due[: 1 + waiting.cumsum().searchsorted(_MOST_SAMPLES)])
+
+    def _store(self, due: list[_Due]) -> tuple[list[_Due], Mapping[int, int]]:
+        db, now, latest = self._db, self._clock.milliseconds(), self._latest()
+        blocks, closing = [], []
+        for terminal, _ in due:
+            if (closed_to := terminal.closed_to) > latest and closed_to > self._trusted_end():
+                # The records of a time that has not come yet are withdrawn.
                 terminal = self._reopened(terminal, now)
-        return terminal, reached, counted
+                stale.mark(db, terminal.number, stale.Stage.SPANS, Range(terminal.closed_to, closed_to), live=False)
+            blocks.append((terminal, self.rings.waiting(terminal.number)))
+        new = enter_live(db, blocks, now)
+        for (terminal, (samples, _)), (_, reached) in zip(blocks, due, strict=True):
+            if terminal.closed_to > latest and len(samples) and latest >= samples["start"].max():
+                terminal = self._reopened(terminal, now)  # the clock has since gone back
+            closing.append((terminal, reached))
+        return closing, new
 
     def _reopened(self, terminal: Terminal, now: int) -> Terminal:
         terminals.set_closed_to(self._db, {terminal.number: floor_quarter(now)})
         return terminal._replace(closed_to=floor_quarter(now))
 
-    def _put_by(self, terminal: Terminal, reached: int) -> tuple[Terminal, int, int]:
+    def _put_by(self, due: list[_Due]) -> tuple[list[_Due], Mapping[int, int]]:
         """Samples whose place in the store is damaged wait elsewhere, until it is salvaged. Nothing is closed."""
-        for provenance, block in by_provenance(terminal, self.rings.waiting(terminal.number)):
-            put_by(self._db, terminal, provenance, block, FOR_GOOD)
-        stale.set_aside(self._db, terminal.number, stale.Stage.SPANS, Range(terminal.closed_to, reached))
-        return terminal, 0, 0
+        for terminal, reached in due:
+            for provenance, block in by_provenance(terminal, self.rings.waiting(terminal.number)):
+                put_by(self._db, terminal, provenance, block, FOR_GOOD)
+            stale.set_aside(self._db, terminal.number, stale.Stage.SPANS, Range(terminal.closed_to, reached))
+        return [(terminal, 0) for terminal, _ in due], {}
 
     def _trusted_end(self) -> int:
         """A time after this came from a clock that ran ahead, unless it is the present clock that is wrong."""

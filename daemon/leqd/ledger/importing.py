@@ -18,7 +18,7 @@ from leqd.integration.sample import PER_DECIBEL
 from leqd.integration.site import Terminal
 from leqd.integration.weather import WindRow, spells_by_quarter
 from leqd.ledger.imports import enter_journal
-from leqd.ledger.ingest import enter_samples, enter_weather, put_by, thousandths
+from leqd.ledger.ingest import Lot, enter_samples, enter_weather, put_by, thousandths
 from leqd.ledger.upkeep import TURN
 from leqd.store import imports, sound, terminals
 from leqd.store.database import Database
@@ -134,7 +134,7 @@ class Importer:
                 for each in sound.in_blocks(block):  # as they will be stored, so that they are packed only once
                     put_by(self.db, terminal, provenance, each, self.stored_at or 0)
             else:
-                self.new += enter_samples(self.db, terminal, provenance, block, self.stored_at, live=False)
+                self.new += sum(enter_samples(self.db, [Lot(terminal, provenance, block)], self.stored_at, live=False))
         self.rows += len(block.samples)
         self.offsets.add(provenance.offset / PER_DECIBEL)
         self._take_turns()

@@ -12,7 +12,7 @@ from leqd.integration.calendar import DAY, Range, floor_quarter
 from leqd.integration.extras import Block
 from leqd.integration.packing import unpack_block
 from leqd.integration.weather import Spell
-from leqd.ledger.ingest import enter_live, enter_samples, enter_weather, mark_changed, mark_weather_changed
+from leqd.ledger.ingest import Lot, enter_live, enter_samples, enter_weather, mark_changed, mark_weather_changed
 from leqd.store import imports, journal, sound, terminals, wind
 from leqd.store.database import Database
 from leqd.store.imports import Import, Offer
@@ -57,7 +57,7 @@ def enter_journal(db: Database, number: int, now: int, after: int | None = None)
             found.append(block.rows(own))
     if found:
         with db.transaction() if after is None else nullcontext():
-            enter_live(db, terminals.numbered(db, number), Block.joined(found), now)
+            enter_live(db, [(terminals.numbered(db, number), Block.joined(found))], now)
     return last
 
 
@@ -66,7 +66,7 @@ def _enter(db: Database, offer: Offer) -> None:
     if offer.terminal is not None:
         terminal, block = terminals.numbered(db, offer.terminal), unpack_block(offer.data, offer.extras)
         stored = offer.stored if number else db.get("trusted_time")
-        count = enter_samples(db, terminal, offer.provenance, block, stored, live=False, offer=offer)
+        (count,) = enter_samples(db, [Lot(terminal, offer.provenance, block)], stored, live=False, offer=offer)
     else:
         source = (found := imports.numbered(db, number)) and found.wind
         count = enter_weather(db, source or "", number, msgspec.msgpack.decode(offer.data, type=dict[int, list[Spell]]))

@@ -3,8 +3,10 @@
 Live samples, imported ones and those recovered after a crash all come through here.
 """
 
-from bisect import bisect_left
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import pairwise, starmap
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
@@ -12,8 +14,8 @@ import numpy as np
 from leqd.integration.calendar import DAY, QUARTER, Range, floor_quarter
 from leqd.integration.events.history import reach_of
 from leqd.integration.extras import Block, compacted
-from leqd.integration.packing import pack_block
-from leqd.integration.quarter import Part, Provenance, Quartered, integrate, taken_by_all
+from leqd.integration.packing import pack_blocks
+from leqd.integration.quarter import Part, Provenance, Quartered, integrate, taken_by, taken_by_all
 from leqd.integration.sample import PER_DECIBEL
 from leqd.integration.site import Terminal
 from leqd.integration.summary import Summary, merged
@@ -23,6 +25,14 @@ from leqd.store.database import Database
 from leqd.store.imports import FOR_GOOD, Offer
 from leqd.store.stale import Stage
 from leqd_drivers.contract.samples import Wind
+
+_ALL_TAKEN = taken_by([Range(0, QUARTER)], 0)
+
+
+class Lot(NamedTuple):
+    terminal: Terminal
+    provenance: Provenance
+    block: Block
 
 
 def thousandths(decibels: float) -> int:
@@ -39,81 +49,109 @@ def by_provenance(terminal: Terminal, block: Block) -> Iterator[tuple[Provenance
             yield Provenance(0, thousandths(site.offset), thousandths(site.calibration)), found
 
 
-def enter_live(db: Database, terminal: Terminal, block: Block, now: int) -> int:
-    """Returns how many of the samples were new."""
-    return sum(enter_samples(db, terminal, *each, now, live=True) for each in by_provenance(terminal, block))
+def enter_live(db: Database, blocks: Iterable[tuple[Terminal, Block]], now: int) -> Counter[int]:
+    """Returns how many of the samples were new, by the terminal's number."""
+    rounds, counts = defaultdict(list), Counter[int]()
+    for terminal, block in blocks:
+        for turn, (provenance, own) in enumerate(by_provenance(terminal, block)):
+            rounds[turn, block.extras is None].append(Lot(terminal, provenance, own))
+    for _, lots in sorted(rounds.items()):
+        for lot, count in zip(lots, enter_samples(db, lots, now, live=True), strict=True):
+            counts[lot.terminal.number] += count
+    return counts
 
 
 def enter_samples(
-    db: Database,
-    terminal: Terminal,
-    provenance: Provenance,
-    block: Block,
-    now: int | None,
-    *,
-    live: bool,
-    offer: Offer | None = None,
-) -> int:
-    """Returns how many of the samples were new. With `now` None, their raw values are not kept.
+    db: Database, lots: Sequence[Lot], now: int | None, *, live: bool, offer: Offer | None = None
+) -> list[int]:
+    """Returns how many of each lot's samples were new. With `now` None, their raw values are not kept.
 
-    Those whose time another import holds are put by, in the place of the `offer` that they came from.
+    The lots are of different terminals, and have extras either all or none. Samples whose time another import holds
+    are put by, in the place of the `offer` that is the only lot.
     """
-    if not (starts := (quartered := Quartered.of(block)).starts):
-        return 0
-    expired = starts[: bisect_left(starts, terminal.expired_to)]
-    in_store = sound.starts(db, terminal.number, Range(starts[0], starts[-1] + 1))
-    whole, counted, rest = quartered.parts(provenance, in_store.union(expired))
-    count, measured = sum(part.summary.count for part in whole), sum(part.summary.measured for part in whole)
-    parts, shadowed = [], []
-    for start, pieces in rest:
-        if start < terminal.expired_to:
-            continue
-        known = sound.parts(db, terminal.number, Range(start, start + 1)) if start in in_store else []
-        new = integrate(pieces, taken_by_all([part.taken for part in known]))
-        others = {part.provenance.import_number for part in known} - {0, provenance.import_number}
-        if others and new.summary.measured < pieces.samples["duration"].sum():
-            shadowed.append(pieces)
-        if not new.summary.measured:
-            continue
-        counted.append(new.counted)
-        count, measured = count + new.summary.count, measured + new.summary.measured
-        is_fine = pieces.samples["resolution"].max() == 1
-        if is_fine and [(part.provenance, part.summary.resolution) for part in known] == [(provenance, 1)]:
-            parts.append(Part(start, provenance, new.taken, _together(known[0].summary, new.summary)))
-        else:
-            parts += [_added(start, provenance, each, known) for _, each in new.counted.by_resolution()]
-    sound.put_parts(db, terminal.number, whole, parts)
-    if counted and now is not None:
-        counted.sort(key=lambda each: each.samples["start"].item(0))
-        if offer and _is_one_whole_block(counted, measured, block):
-            sound.put_packed(db, terminal.number, provenance, sound.range_of(block), (offer.data, offer.extras), now)
-        else:
-            sound.put_raw(db, terminal.number, provenance, Block.joined(counted), now)
-    if shadowed and now is not None:
-        # A file can be imported again, but live samples were acknowledged and cannot be had a second time.
-        stored = now if provenance.import_number else FOR_GOOD
-        put_by(db, terminal, provenance, Block.joined(shadowed), stored, offer.number if offer else None)
-    for changed in _stretches((part.start, part.start + QUARTER) for part in whole + parts):
-        mark_changed(db, terminal, changed, live=live)
-    return count
+    offered = Quartered.of(*(lot.block for lot in lots))
+    groups = list(starmap(range, pairwise(offered.groups)))
+    known = _known(
+        db, [(lot.terminal, offered.starts[at]) for lot, own in zip(lots, groups, strict=True) for at in own]
+    )
+    counted, taken = offered.claimed([_taken(parts) for parts in known])
+    summaries = list(counted.summaries())
+
+    new, replacing, raw = [], [], []
+    for (terminal, provenance, _), own in zip(lots, groups, strict=True):
+        changed = [group for group in own if summaries[group][0].measured]
+        for group in changed:
+            old, (summary, is_uniform) = known[group], summaries[group]
+            part = Part(offered.starts[group], provenance, taken[group], summary)
+            if is_uniform and not old:
+                new.append((terminal.number, part))
+            elif is_uniform and old and [*map(_kind, old)] == [_kind(part)]:
+                replacing.append((terminal.number, part._replace(summary=_together(old[0].summary, summary))))
+            else:
+                for _, pieces in counted.between(group, group + 1).by_resolution():
+                    replacing.append((terminal.number, _added(part.start, provenance, pieces, old or ())))
+        raw.append((terminal.number, provenance, counted.between(own.start, own.stop)))
+        for stretch in _stretches((offered.starts[group], offered.starts[group] + QUARTER) for group in changed):
+            mark_changed(db, terminal, stretch, live=live)
+
+        contested = [
+            (group, offered.between(group, group + 1)) for group in own if _has_other(known[group], provenance)
+        ]
+        shadowed = [pieces for group, pieces in contested if summaries[group][0].measured < _time_of(pieces)]
+        if shadowed and now is not None:
+            # A file can be imported again, but live samples were acknowledged and cannot be had a second time.
+            stored = now if provenance.import_number else FOR_GOOD
+            put_by(db, terminal, provenance, Block.joined(shadowed), stored, offer.number if offer else None)
+
+    sound.put_parts(db, new, replacing)
+    if now is not None and offer and _is_one_whole_block(counted.pieces, lots[0].block):
+        sound.put_packed(db, [(*raw[0][:2], sound.range_of(counted.pieces), (offer.data, offer.extras))], now)
+    elif now is not None:
+        sound.put_raw(db, raw, now)
+    return [sum(summaries[group][0].count for group in own) for own in groups]
 
 
-def _is_one_whole_block(counted: list[Block], measured: int, offered: Block) -> bool:
+def _known(db: Database, quarters: Sequence[tuple[Terminal, int]]) -> list[Sequence[Part] | None]:
+    """The parts of each, or None if it has expired."""
+    stored = sound.parts_at(db, [(terminal.number, start) for terminal, start in quarters])
+    return [stored.get((each.number, start), ()) if start >= each.expired_to else None for each, start in quarters]
+
+
+def _taken(known: Sequence[Part] | None) -> bytes:
+    return _ALL_TAKEN if known is None else taken_by_all([part.taken for part in known])
+
+
+def _has_other(known: Sequence[Part] | None, own: Provenance) -> bool:
+    """Whether another import holds some of a quarter-hour."""
+    return any(part.provenance.import_number not in (0, own.import_number) for part in known) if known else False
+
+
+def _time_of(block: Block) -> int:
+    return int(block.samples["duration"].sum())
+
+
+def _kind(part: Part) -> tuple[Provenance, int]:
+    """A quarter-hour has one part for each."""
+    return part.provenance, part.summary.resolution
+
+
+def _is_one_whole_block(counted: Block, offered: Block) -> bool:
     """Whether all of it counts, with no sample cut, so that it can be stored as it is packed."""
-    count = sum(len(each.samples) for each in counted)
-    return count == len(offered.samples) <= sound.BLOCK_SAMPLES and measured == int(offered.samples["duration"].sum())
+    is_whole = len(counted.samples) == len(offered.samples) and _time_of(counted) == _time_of(offered)
+    return is_whole and 0 < len(counted.samples) <= sound.BLOCK_SAMPLES
 
 
 def put_by(
     db: Database, terminal: Terminal, provenance: Provenance, block: Block, now: int, place: int | None = None
 ) -> None:
-    imports.offer(db, Offer(place, terminal.number, provenance, sound.range_of(block), now, *pack_block(block)))
+    ((extent, packed),) = pack_blocks([block])
+    imports.offer(db, Offer(place, terminal.number, provenance, extent, now, *packed))
 
 
-def _added(start: int, provenance: Provenance, pieces: Block, known: list[Part]) -> Part:
+def _added(start: int, provenance: Provenance, pieces: Block, known: Sequence[Part]) -> Part:
     """The part that new pieces of one resolution belong to, with them."""
     key = provenance, pieces.samples["resolution"][0]
-    old = next((part for part in known if (part.provenance, part.summary.resolution) == key), None)
+    old = next((part for part in known if _kind(part) == key), None)
     _, summary, taken = integrate(pieces, old.taken if old else b"")
     return Part(start, provenance, taken, _together(old.summary, summary) if old else summary)
 

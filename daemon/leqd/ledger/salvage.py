@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from leqd.integration.calendar import ALL_TIME, DAY, QUARTER, Range
 from leqd.integration.site import Terminal
-from leqd.ledger.ingest import enter_samples
+from leqd.ledger.ingest import Lot, enter_samples
 from leqd.store import damage, imports, log, periods, records, sound, stale, terminals
 from leqd.store.database import FILE_NAME, Database
 from leqd.store.stale import Stage
@@ -97,7 +97,7 @@ def _restore(db: Database, terminal: Terminal, now: int) -> int:
     at = ALL_TIME.start
     while (start := sound.next_raw(db, terminal.number, at)) is not None:
         for provenance, block in sound.raw(db, terminal.number, Range(start, at := start + DAY)):
-            enter_samples(db, terminal, provenance, block, None, live=False)
+            enter_samples(db, [Lot(terminal, provenance, block)], None, live=False)
     imports.make_due(db, terminal.number, ALL_TIME)
     periods.replace(db, {terminal.number: ALL_TIME}, [])
     query = """

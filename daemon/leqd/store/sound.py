@@ -1,6 +1,7 @@
 """What was measured: the parts of each quarter-hour, and the raw samples for as long as they are kept."""
 
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import compress
 from operator import itemgetter
 from typing import NamedTuple
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 
 from leqd.integration.calendar import QUARTER, Range
 from leqd.integration.extras import Block
-from leqd.integration.packing import Packed, pack_block, unpack_block
+from leqd.integration.packing import Packed, pack_blocks, unpack_block
 from leqd.integration.quarter import Part, Provenance, taken_by_all, taken_ranges
 from leqd.integration.summary import decode, encode
 from leqd.store.database import Database
@@ -59,17 +60,26 @@ def taken(db: Database, terminal: int, quarter: int) -> bytes:
     return taken_by_all([found for (found,) in rows])
 
 
-def put_parts(db: Database, terminal: int, new: Iterable[Part], replacing: Iterable[Part]) -> None:
-    """The new ones are of quarter-hours that had none, which is much quicker."""
+def parts_at(db: Database, quarters: Sequence[tuple[int, int]]) -> dict[tuple[int, int], list[Part]]:
+    """By terminal and start, those of the quarter-hours that have any."""
+    query = """
+        SELECT terminal, start, import, offset, undated, taken, summary FROM ({}) CROSS JOIN quarters
+        ON terminal = column1 AND start = column2
+    """
+    found = defaultdict(list)
+    for terminal, start, a, b, c, taken, summary in db.for_each(query, quarters):
+        found[terminal, start].append(Part(start, Provenance(a, b, c), taken, decode(summary)))
+    return found
+
+
+def put_parts(db: Database, new: Iterable[tuple[int, Part]], replacing: Iterable[tuple[int, Part]]) -> None:
+    """Each with its terminal. The new ones are of quarter-hours that had none, which is much quicker."""
     for found, on_conflict in ((new, "FAIL"), (replacing, "REPLACE")):
-        rows = [(terminal, p.start, *p.provenance, p.summary.resolution, p.taken, encode(p.summary)) for p in found]
+        rows = [
+            (terminal, start, *provenance, summary.resolution, taken, encode(summary))
+            for terminal, (start, provenance, taken, summary) in found
+        ]
         db.for_each(f"INSERT OR {on_conflict} INTO quarters {{}}", rows)
-
-
-def starts(db: Database, terminal: int, within: Range) -> set[int]:
-    """The quarter-hours that hold anything."""
-    query = "SELECT start FROM quarters WHERE terminal = ? AND start >= ? AND start < ?"
-    return {start for (start,) in db.execute(query, (terminal, *within))}
 
 
 def next_quarter(db: Database, terminal: int, since: int) -> int | None:
@@ -114,9 +124,11 @@ def range_of(block: Block) -> Range:
     return Range(int(starts.min()), int((starts + block.samples["duration"]).max()))
 
 
-def put_raw(db: Database, terminal: int, provenance: Provenance, samples: Block, now: int) -> None:
-    for block in in_blocks(samples):
-        put_packed(db, terminal, provenance, range_of(block), pack_block(block), now)
+def put_raw(db: Database, lots: Iterable[tuple[int, Provenance, Block]], now: int) -> None:
+    """Each with its terminal."""
+    if blocks := [(terminal, provenance, block) for terminal, provenance, lot in lots for block in in_blocks(lot)]:
+        packed = pack_blocks([block for _, _, block in blocks])
+        put_packed(db, [(*block[:2], *each) for block, each in zip(blocks, packed, strict=True)], now)
 
 
 def in_blocks(samples: Block) -> Iterator[Block]:
@@ -124,12 +136,9 @@ def in_blocks(samples: Block) -> Iterator[Block]:
         yield samples.rows(slice(first, first + BLOCK_SAMPLES))
 
 
-def put_packed(db: Database, terminal: int, provenance: Provenance, extent: Range, packed: Packed, now: int) -> None:
-    query = """
-        INSERT INTO blocks (terminal, start, end, stored, import, offset, undated, samples, extras)
-        VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)
-    """
-    db.execute(query, (terminal, *extent, now, *provenance, *packed))
+def put_packed(db: Database, blocks: Iterable[tuple[int, Provenance, Range, Packed]], now: int) -> None:
+    query = "INSERT OR FAIL INTO blocks (terminal, start, end, stored, import, offset, undated, samples, extras) {}"
+    db.for_each(query, [(terminal, *extent, now, *provenance, *data) for terminal, provenance, extent, data in blocks])
 
 
 def raw(db: Database, terminal: int, within: Range, *, extras: bool = True) -> list[tuple[Provenance, Block]]:
@@ -166,4 +175,4 @@ def drop(db: Database, terminal: int, within: Range) -> None:
     across = db.execute(query, (terminal, *within)).fetchall()
     db.execute(f"DELETE {where}", (terminal, *within))
     for stored, a, b, c, *packed in across:
-        put_raw(db, terminal, Provenance(a, b, c), unpack_block(*packed).outside(within), stored)
+        put_raw(db, [(terminal, Provenance(a, b, c), unpack_block(*packed).outside(within))], stored)
