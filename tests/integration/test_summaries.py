@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from leqd.integration.closing.summaries import Summaries
-from leqd.integration.summary import Summary, decode, encode
+from leqd.integration.summary import Encoded, Summary, decode, encode
 
 # On either side of each width that MessagePack has.
 EDGES = [sign * 2**bits + step for sign in (1, -1) for bits in (0, 5, 7, 8, 15, 16, 31, 32, 62) for step in (-1, 0, 1)]
@@ -17,6 +17,10 @@ BY_TYPE = {
 }
 SUMMARIES = st.builds(Summary, **{field.name: BY_TYPE[field.type] for field in msgspec.structs.fields(Summary)})
 ONE = Summary(1e9, 900_000, 1800, -3000, 71_200, histogram=b"\xcb\x9c")
+
+
+def columns_of(encoded):
+    return Summaries(Encoded().plus(encoded))
 
 
 def as_objects(table):
@@ -30,12 +34,12 @@ def as_objects(table):
 
 @given(st.lists(SUMMARIES, max_size=3))
 def test_the_columns_hold_what_was_encoded(summaries):
-    assert as_objects(Summaries(list(map(encode, summaries)))) == summaries
+    assert as_objects(columns_of(list(map(encode, summaries)))) == summaries
 
 
 def test_a_summary_of_format_1_gets_the_fields_that_it_lacks():
     old = msgspec.msgpack.encode(msgspec.structs.astuple(ONE)[:10])
-    assert as_objects(Summaries([encode(ONE), old, encode(ONE)])) == [ONE] * 3
+    assert as_objects(columns_of([encode(ONE), old, encode(ONE)])) == [ONE] * 3
 
 
 def test_a_damaged_summary_is_refused_whenever_msgspec_refuses_it():
@@ -46,6 +50,6 @@ def test_a_damaged_summary_is_refused_whenever_msgspec_refuses_it():
             expected = decode(damaged)
         except msgspec.DecodeError:
             with pytest.raises(msgspec.DecodeError):
-                Summaries([damaged, whole])
+                columns_of([damaged, whole])
         else:
-            assert list(map(encode, as_objects(Summaries([damaged, whole])))) == [encode(expected), whole]
+            assert list(map(encode, as_objects(columns_of([damaged, whole])))) == [encode(expected), whole]

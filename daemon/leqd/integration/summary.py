@@ -2,14 +2,16 @@
 
 import operator
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
 from leqd.acoustics.levels import energy_of
 from leqd.integration.extras import scaled
 from leqd.integration.histogram import percentiles, shifted_histogram
+from leqd.integration.packing import bounds_of
 from leqd.integration.sample import PER_DECIBEL
 
 
@@ -58,6 +60,21 @@ class Summary(msgspec.Struct, frozen=True, array_like=True, gc=False):
 
 encode = msgspec.msgpack.Encoder().encode
 decode = msgspec.msgpack.Decoder(Summary).decode
+
+
+class Encoded(NamedTuple):
+    """Many summaries, each as `encode` makes it."""
+
+    packed: bytes = b""
+    places: NDArray[np.int64] = np.zeros((2, 0), np.int64)  # a row for where they start, and one for where they end
+
+    def plus(self, more: Sequence[bytes]) -> "Encoded":
+        bounds = len(self.packed) + bounds_of(more)
+        return Encoded(self.packed + b"".join(more), np.hstack([self.places, [bounds[:-1], bounds[1:]]]))
+
+    def decoded(self) -> list[Summary]:
+        return [decode(self.packed[start:end]) for start, end in self.places.T.tolist()]
+
 
 # How each field merges.
 _MERGE: tuple[Callable[[Any], Any], ...] = (sum, sum, sum, min, max, sum, sum, sum, min, b"".join, sum, b"".join)

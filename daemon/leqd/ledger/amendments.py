@@ -19,7 +19,7 @@ from leqd.integration.extras import NOTHING, Block
 from leqd.integration.quarter import Part, Provenance, by_quarter, integrate, taken_ranges
 from leqd.integration.site import Terminal
 from leqd.integration.spans import Quarter
-from leqd.integration.summary import Summary, decode, merged
+from leqd.integration.summary import Summary, merged
 from leqd.integration.weather import Weather, is_unfit
 from leqd.ledger.ingest import by_provenance, mark_changed, thousandths
 from leqd.store import amendments, retention, sound, terminals, wind
@@ -72,7 +72,7 @@ def weather_at(db: Database, terminal: Terminal, within: Range) -> dict[int, Wea
 def kept_quarters(db: Database, terminal: Terminal, within: Range, unstored: Block = NOTHING) -> list[Quarter]:
     """In order of time, and within a quarter-hour from the coarsest resolution to the finest."""
     (_, starts, encoded), others = _as_stored(db, [terminal], within)
-    summaries = zip(starts.tolist(), map(decode, encoded), strict=True)
+    summaries = zip(starts.tolist(), encoded.decoded(), strict=True)
     quarters = [Quarter(at, kept, 0, kept.resolution) for at, kept in summaries]
     if not (others or len(unstored.samples)):
         return quarters

@@ -1,11 +1,12 @@
 """What was measured: the parts of each quarter-hour, and the raw samples for as long as they are kept."""
 
+import binascii
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import compress
-from operator import itemgetter
+from itertools import chain
 from typing import NamedTuple
 
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
@@ -13,16 +14,18 @@ from leqd.integration.calendar import QUARTER, Range
 from leqd.integration.extras import Block
 from leqd.integration.packing import Packed, pack_blocks, unpack_block
 from leqd.integration.quarter import Part, Provenance, taken_by_all, taken_ranges
-from leqd.integration.summary import decode, encode
+from leqd.integration.summary import Encoded, decode, encode
 from leqd.store.database import Database
 
 BLOCK_SAMPLES = 16_384
+
+_decode_numbers = msgspec.json.Decoder(list[int]).decode
 
 
 class EncodedSummaries(NamedTuple):
     terminal: NDArray[np.int64]
     start: NDArray[np.int64]
-    encoded: list[bytes]
+    encoded: Encoded
 
 
 def parts(db: Database, terminal: int, within: Range) -> list[Part]:
@@ -40,19 +43,35 @@ def summaries(db: Database, terminals: Iterable[int], within: Range) -> tuple[En
 
     The terminals that have a dated offset, or several parts in a quarter-hour, are left out and named instead.
     """
-    query = """
-        SELECT terminal, start, CASE offset WHEN undated THEN summary ELSE x'' END FROM ({}) CROSS JOIN quarters
-        ON terminal = column1 AND start >= column2 AND start < column3
-    """
-    rows = sorted(db.for_each(query, [(terminal, *within) for terminal in terminals]))
-    numbers, starts = (np.fromiter(map(itemgetter(column), rows), np.int64, len(rows)) for column in (0, 1))
-    packed = list(map(itemgetter(2), rows))
-    is_odd = ~np.fromiter(map(bool, packed), bool, len(rows))
+    (numbers, starts, sizes), packed = _joined_summaries(db, [(terminal, *within) for terminal in terminals])
+    order = np.lexsort((starts, numbers))
+    numbers, starts, ends, sizes = numbers[order], starts[order], sizes.cumsum()[order], sizes[order]
+    is_odd = sizes == 0
     is_odd[1:] |= (starts[1:] == starts[:-1]) & (numbers[1:] == numbers[:-1])
-    if others := set(numbers[is_odd].tolist()):
-        plain = ~np.isin(numbers, list(others))
-        numbers, starts, packed = numbers[plain], starts[plain], list(compress(packed, plain))
-    return EncodedSummaries(numbers, starts, packed), others
+    plain = ~np.isin(numbers, others := numbers[is_odd])
+    encoded = Encoded(packed, np.array([ends - sizes, ends]).compress(plain, axis=1))
+    return EncodedSummaries(numbers[plain], starts[plain], encoded), set(others.tolist())
+
+
+def _joined_summaries(db: Database, asked: Sequence[tuple[int, int, int]]) -> tuple[NDArray[np.int64], bytes]:
+    """Rows of their terminals, starts and sizes, and they themselves. One with a dated offset is empty.
+
+    SQLite joins them, since Python would take three times as long to fetch each.
+    """
+    query = """
+        SELECT json_group_array(terminal), json_group_array(start),
+        json_group_array(length(summary) * (offset = undated)),
+        CAST(group_concat(CASE offset WHEN undated THEN %s END, '') AS BLOB)
+        FROM ({}) CROSS JOIN quarters ON terminal = column1 AND start >= column2 AND start < column3
+    """
+    # Older versions of SQLite end what they have joined at its first zero.
+    for summary, read in (("summary", bytes), ("hex(summary)", binascii.unhexlify)):
+        rows = db.for_each(query % summary, asked)
+        columns = [list(chain.from_iterable(_decode_numbers(row[index]) for row in rows)) for index in range(3)]
+        table, packed = np.array(columns, np.int64), read(b"".join(row[3] or b"" for row in rows))
+        if table[2].sum() == len(packed):
+            return table, packed
+    raise msgspec.DecodeError("the summary of a quarter-hour cannot be unpacked")
 
 
 def taken(db: Database, terminal: int, quarter: int) -> bytes:

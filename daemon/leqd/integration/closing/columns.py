@@ -1,22 +1,20 @@
-"""From a column for each field to a JSON record for each span. NaN becomes null, and UNSET leaves a field out."""
+"""From a column for each field to a JSON record for each span."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from itertools import repeat
 from typing import Any, NamedTuple
 
-import msgspec
 import numpy as np
-from msgspec import UNSET
 from numpy.typing import NDArray
 
 from leqd.acoustics.arrays import Floats, levels_of
 from leqd.integration.closing.cohort import Cohort, Ints
+from leqd.integration.closing.encoding import ABSENT, Column, objects
 from leqd.integration.records import Row, Span, fields_of
 
-Columns = dict[str, Iterable[Any]]
+Columns = dict[str, Column]
 
-_encode_lines = msgspec.json.Encoder().encode_lines
 _POWERS_OF_TEN = np.array([float(10**n) for n in range(64)])
 
 
@@ -37,9 +35,9 @@ def basic_columns(cohort: Cohort, span: Span, totals: Totals) -> Columns:
     owner, start, end, exposure, measured, excluded, uncalibrated = totals
     columns: Columns = {
         "terminal": cohort.names[owner],
-        "span": repeat(span),
-        "start": map(cohort.calendar.iso, start.tolist()),
-        "end": map(cohort.calendar.iso, end.tolist()),
+        "span": [span] * len(owner),
+        "start": list(map(cohort.calendar.iso, start.tolist())),
+        "end": list(map(cohort.calendar.iso, end.tolist())),
         "laeq": rounded_all(levels_of(exposure * 1000 / measured)),
         "coverage": rounded_all(measured / (end - start), 6),
         "valid": cohort.is_valid(cohort.site_of(owner, start), measured, end - start),
@@ -48,13 +46,13 @@ def basic_columns(cohort: Cohort, span: Span, totals: Totals) -> Columns:
         "excluded_seconds": excluded / 1000,
     }
     if uncalibrated.any():
-        columns["uncalibrated_seconds"] = [time / 1000 or UNSET for time in uncalibrated.tolist()]
+        columns["uncalibrated_seconds"] = [time / 1000 or ABSENT for time in uncalibrated.tolist()]
     return columns
 
 
 def sparse(fields: Sequence[Mapping[str, object]]) -> Columns:
     """The columns of fields that only some spans have."""
-    return {name: [each.get(name, UNSET) for each in fields] for name in set().union(*fields)}
+    return {name: [each.get(name, ABSENT) for each in fields] for name in set().union(*fields)}
 
 
 def known(values: NDArray[Any], where: NDArray[np.bool_]) -> NDArray[np.object_]:
@@ -65,16 +63,10 @@ def known(values: NDArray[Any], where: NDArray[np.bool_]) -> NDArray[np.object_]
 def rows_of(cohort: Cohort, span: Span, totals: Totals, at: Ints, columns: Columns) -> list[Row]:
     """`columns` are those beyond the basics."""
     columns = basic_columns(cohort, span, totals) | columns
-    records = table_of({name: columns[name] for name in _in_order(span, frozenset(columns))})
-    bodies = _encode_lines(records).decode().split("\n")
+    bodies = objects({name: columns[name] for name in _in_order(span, frozenset(columns))}, len(at))
     return list(
         map(Row, cohort.numbers[totals.owner].tolist(), repeat(span), at.tolist(), totals.start.tolist(), bodies)
     )
-
-
-def table_of(columns: Columns) -> list[msgspec.Struct]:
-    values = [each.tolist() if isinstance(each, np.ndarray) else each for each in columns.values()]
-    return list(map(_struct(tuple(columns)), *values))
 
 
 def rounded_all(values: Floats, digits: int = 4) -> Floats:
@@ -96,8 +88,3 @@ def _to_ten_digits(values: Floats) -> Floats:
 @lru_cache
 def _in_order(span: Span, names: frozenset[str]) -> list[str]:
     return sorted(names, key=list(fields_of(span)).index)
-
-
-@lru_cache
-def _struct(names: tuple[str, ...]) -> type[msgspec.Struct]:
-    return msgspec.defstruct("Record", names, gc=False)

@@ -16,12 +16,12 @@ from leqd.integration.closing.summaries import Summaries
 from leqd.integration.histogram import percentiles
 from leqd.integration.sample import FLAT, is_flat
 from leqd.integration.spans import Quarter
-from leqd.integration.summary import encode
+from leqd.integration.summary import Encoded, encode
 
 # Choice: the level is stuck once this many samples, over this long, are flat. Half as many do if they differ by
 # no more than a display's last digit, so that a quarter-hour of a slow sensor's samples can tell by itself.
 STUCK_SAMPLES, STUCK_TIME, _LAST_DIGIT = 10, 300_000, 100
-_NONE = np.zeros(0, np.int64)
+_NONE = np.zeros(0, np.int64), np.zeros(0, np.int64), Encoded()
 
 
 class Quarters:
@@ -31,12 +31,12 @@ class Quarters:
         self,
         cohort: Cohort,
         quarters: Mapping[int, Sequence[Quarter]],
-        as_stored: tuple[Ints, Ints, list[bytes]] = (_NONE, _NONE, []),
+        as_stored: tuple[Ints, Ints, Encoded] = _NONE,
     ) -> None:
         """`quarters` are by owner. Those that count as they are stored are cheaper as owners, starts and summaries."""
         owners, starts, encoded = as_stored
         self.cohort = cohort
-        self.kept = kept = Summaries(encoded + [encode(quarter.kept) for own in quarters.values() for quarter in own])
+        self.kept = kept = Summaries(encoded.plus([encode(each.kept) for own in quarters.values() for each in own]))
         columns = np.array([owners, starts, np.zeros_like(starts), kept["resolution"][: len(starts)]])
         rows = [(owner, q.start, q.excluded, q.resolution) for owner, own in quarters.items() for q in own]
         columns = np.hstack([columns, np.array(rows, np.int64).reshape(-1, 4).T])

@@ -1,23 +1,21 @@
 """Summaries as columns, read straight from their MessagePack. A close has far too many to make an object of each."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from numpy.typing import NDArray
 
-from leqd.integration import summary
+from leqd.integration.summary import Encoded, Summary, encode
 from leqd_drivers.jit import kernel, reads, writes
 
-_FIELDS = summary.Summary.__struct_fields__
+_FIELDS = Summary.__struct_fields__
 _COUNT, _HISTOGRAM, _EXTRAS = len(_FIELDS), _FIELDS.index("histogram"), _FIELDS.index("extras")
 # The first bytes of MessagePack's formats. From each of the last three on, the number that follows doubles in width.
 _ARRAY, _FLOAT, _BYTES, _UNSIGNED, _SIGNED = 0x90, 0xCB, 0xC4, 0xCC, 0xD0
 
 
 class Summaries:
-    def __init__(self, encoded: Sequence[bytes]) -> None:
+    def __init__(self, encoded: Encoded) -> None:
         if not self._read(encoded):  # msgspec adds the fields that format 1 lacks, and names any damage
-            self._read([summary.encode(summary.decode(each)) for each in encoded])
+            self._read(Encoded().plus(list(map(encode, encoded.decoded()))))
         self.exposure = self["exposure"].view(np.float64)
 
     def __getitem__(self, name: str) -> NDArray[np.int64]:
@@ -29,20 +27,19 @@ class Summaries:
         ends = self._numbers[1, _FIELDS.index(name)]
         return np.array([ends - self[name], ends])
 
-    def _read(self, encoded: Sequence[bytes]) -> bool:
-        self.packed = np.frombuffer(b"".join(encoded), np.uint8)
-        self._numbers = np.empty((2, _COUNT, len(encoded)), np.int64)
-        return _read(self.packed, np.fromiter(map(len, encoded), np.int64, len(encoded)), *self._numbers)
+    def _read(self, encoded: Encoded) -> bool:
+        self.packed = np.frombuffer(encoded.packed, np.uint8)
+        self._numbers = np.empty((2, _COUNT, encoded.places.shape[1]), np.int64)
+        return _read(self.packed, encoded.places, *self._numbers)
 
 
-@kernel(reads(np.uint8), reads(np.int64), writes(np.int64, 2), writes(np.int64, 2))
+@kernel(reads(np.uint8), reads(np.int64, 2), writes(np.int64, 2), writes(np.int64, 2))
 def _read(
-    packed: NDArray[np.uint8], sizes: NDArray[np.int64], numbers: NDArray[np.int64], ends: NDArray[np.int64]
+    packed: NDArray[np.uint8], places: NDArray[np.int64], numbers: NDArray[np.int64], ends: NDArray[np.int64]
 ) -> bool:
     """Note each field's number and where the field ends. Returns whether all were as today's leqd encodes them."""
-    at = 0
-    for row in range(len(sizes)):
-        end = at + sizes[row]
+    for row in range(places.shape[1]):
+        at, end = places[0, row], places[1, row]
         if at == end or packed[at] != _ARRAY + _COUNT:
             return False
         at += 1

@@ -1,7 +1,6 @@
 """The spans that are made of periods: `day`, `month`, `year` and `all`."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import pairwise
 from operator import attrgetter
 from typing import Any, NamedTuple
 
@@ -14,7 +13,8 @@ from leqd.acoustics.longterm import term_names
 from leqd.acoustics.windows import WINDOWS, Window
 from leqd.integration.calendar import Range
 from leqd.integration.closing.cohort import Cohort, Ints
-from leqd.integration.closing.columns import Columns, Totals, known, rounded_all, rows_of, sparse, table_of
+from leqd.integration.closing.columns import Columns, Totals, known, rounded_all, rows_of, sparse
+from leqd.integration.closing.encoding import tables
 from leqd.integration.records import Record, Row, Span
 from leqd.integration.site import Terminal
 from leqd.integration.tally import ClosedPeriod, Shares, Tally, add_shares
@@ -77,7 +77,7 @@ def longterm_rows(span: Span, states: Sequence[SoFar], further: Sequence[Record]
     limits = cohort.setting(lambda each: list(map(each.limit_of, names)))[site]
     as_measured = np.where(energy > 0, np.nansum(stretches.time * stretches.energy, axis=2) / energy, 1.0)
     columns: Columns = {
-        "as_of": map(cohort.calendar.iso, as_of),
+        "as_of": list(map(cohort.calendar.iso, as_of)),
         **_indicators(cohort, site, names, budgets),
         **_for_each(names, "_u_sampling", rounded_all(budgets.u_sampling)),
         **_for_each(names, "_u", rounded_all(budgets.u)),
@@ -152,7 +152,7 @@ def _stretches(cohort: Cohort, energy: Floats, shares: Mapping[tuple[int, int], 
 
 
 def _for_each(names: Sequence[str], suffix: str, values: NDArray[Any]) -> Columns:
-    return {name + suffix: column for name, column in zip(names, values.T.tolist(), strict=True)}
+    return {name + suffix: column for name, column in zip(names, values.T, strict=True)}
 
 
 def _indicators(cohort: Cohort, site: Ints, names: Sequence[str], budgets: Budgets) -> Columns:
@@ -167,15 +167,13 @@ def _indicators(cohort: Cohort, site: Ints, names: Sequence[str], budgets: Budge
     }
 
 
-def _tables(listed: Mask, **cells: NDArray[Any]) -> list[list[Any]]:
+def _tables(listed: Mask, **cells: NDArray[Any]) -> bytes:
     """A table for each span, with a row for each entry that is `listed`. The cells broadcast to its shape."""
-    rows = table_of({name: np.broadcast_to(values, listed.shape)[listed] for name, values in cells.items()})
-    return [rows[first:after] for first, after in pairwise([0, *listed.sum(axis=(1, 2)).cumsum().tolist()])]
+    columns = {name: np.broadcast_to(values, listed.shape)[listed] for name, values in cells.items()}
+    return tables(columns, listed.sum(axis=(1, 2)))
 
 
-def _window_tables(
-    cohort: Cohort, windows: Sequence[Window], strata: Strata, p: Floats, as_measured: Floats
-) -> list[list[Any]]:
+def _window_tables(cohort: Cohort, windows: Sequence[Window], strata: Strata, p: Floats, as_measured: Floats) -> bytes:
     return _tables(
         (strata.n > 0) | (strata.share > 0),
         period=np.array(cohort.periods, object)[:, None],
@@ -187,9 +185,7 @@ def _window_tables(
     )
 
 
-def _budget_tables(
-    cohort: Cohort, windows: Sequence[Window], names: Sequence[str], budgets: Budgets
-) -> list[list[Any]]:
+def _budget_tables(cohort: Cohort, windows: Sequence[Window], names: Sequence[str], budgets: Budgets) -> bytes:
     return _tables(
         budgets.terms.present,
         indicator=np.array(names, object)[:, None],
@@ -206,7 +202,7 @@ def _settings_tables(cohort: Cohort, stretches: Stretches) -> Columns:
     if not (has_changed := (used.sum(axis=2) > 1).any(axis=1)).any():
         return {}
     parts = stretches.time * stretches.energy * energies_of(stretches.position_correction)
-    tables = _tables(
+    settings = _tables(
         used & has_changed[:, None, None],
         period=np.array(cohort.periods, object)[:, None],
         setup=used.cumsum(axis=2).astype(str),
@@ -216,4 +212,4 @@ def _settings_tables(cohort: Cohort, stretches: Stretches) -> Columns:
         time_share=rounded_all(stretches.time),
         energy_share=rounded_all(parts / np.nansum(parts, axis=2, keepdims=True)),
     )
-    return sparse([{"settings": table} if table else {} for table in tables])
+    return {"settings": settings.replace(b"[]\n", b"\n")}  # the others have none
