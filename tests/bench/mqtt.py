@@ -11,12 +11,12 @@ import numpy as np
 from bench.tools import NOW, Publisher, cpu_seconds, fleet, megabytes, packet, released, stored
 from leqd_drivers.contract.source import Context
 from leqd_drivers.mqtt.decoder import TopicDecoder
-from leqd_drivers.mqtt.frames import Message
 from leqd_drivers.mqtt.routing import Router
 from leqd_drivers.mqtt.settings import Broker, SoundSettings
 from leqd_drivers.payloads import simulator
 from leqd_drivers.simulators.road import road_levels
 from support.daemon import Daemon, native, write_config
+from support.messages import messages_of
 from support.mosquitto import Mosquitto
 
 COUNTER = """
@@ -84,9 +84,10 @@ def decoding(payload, spectra, **keys):
     turns = list(islice(simulator.messages(payload, start, 1, 1, spectra=spectra), 2 * seconds))
     settings = SoundSettings(topic="nmt/{terminal}", payload=payload, **keys)
     decoder = TopicDecoder(Router({"fleet": settings}, {}), Broker(), Context(ZoneInfo("UTC"), "bench", None))
-    topics, before = [f"nmt/t{number}".encode() for number in range(1000)], time.process_time()
-    for turn, [message] in enumerate(turns, 1):
-        decoder.take([Message(topic, message) for topic in topics], start + turn / 2)
+    lots = [messages_of([(f"nmt/t{number}", message) for number in range(1000)]) for [message] in turns]
+    before = time.process_time()
+    for turn, messages in enumerate(lots, 1):
+        decoder.take(messages, start + turn / 2)
         assert len(decoder.collect().origin) == 1000
     return (time.process_time() - before) / seconds
 

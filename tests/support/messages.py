@@ -4,12 +4,13 @@ from zoneinfo import ZoneInfo
 
 from leqd_drivers.contract.source import Context
 from leqd_drivers.mqtt.decoder import TopicDecoder
-from leqd_drivers.mqtt.frames import Message
+from leqd_drivers.mqtt.frames import Frames, publish_packet
 from leqd_drivers.mqtt.routing import Router
 from leqd_drivers.mqtt.settings import Broker, SoundSettings, WindSettings
 
 T = 1738443906  # 2025-02-01T21:05:06Z
 NOW = T + 100.0
+_LARGEST = 1 << 23
 
 
 def sound(payload="native", topic="t", **keys):
@@ -18,6 +19,15 @@ def sound(payload="native", topic="t", **keys):
 
 def wind(payload="json", topic="t", **keys):
     return WindSettings(topic=topic, payload=payload, **keys)
+
+
+def messages_of(published, replayed=False):
+    """From topics and payloads. None stands for a payload that is too large."""
+    packets = [
+        publish_packet(topic.encode(), bytes(_LARGEST) if payload is None else payload, replayed=replayed)
+        for topic, payload in published
+    ]
+    return Frames(_LARGEST, has_properties=False).feed(b"".join(packets))[0]
 
 
 class Bench:
@@ -31,8 +41,12 @@ class Bench:
         self.problems, self.all_rows = {}, []
 
     def send(self, *payloads, topic="t", now=NOW, replayed=False):
-        encoded = [each.encode() if isinstance(each, str) else each for each in payloads]
-        self.decoder.take([Message(topic.encode(), each, replayed) for each in encoded], now)
+        return self.send_all([(topic, each) for each in payloads], now=now, replayed=replayed)
+
+    def send_all(self, published, now=NOW, replayed=False):
+        """Topics and their payloads, which are read at once."""
+        encoded = [(topic, each.encode() if isinstance(each, str) else each) for topic, each in published]
+        self.decoder.take(messages_of(encoded, replayed=replayed), now)
         self.decoder.advance(now)
         self.delivery, self.refused = self.decoder.collect(), {}
         self.explanations = [refusal.explanation for refusal in self.decoder.report(self)]
@@ -40,6 +54,12 @@ class Bench:
         self.all_rows += self.rows
         self.origins = [tuple(self.delivery.origins[index]) for index in self.delivery.origin]
         return self
+
+    @property
+    def by_origin(self):
+        """All that was delivered, with each terminal's in their order."""
+        rows = zip(self.origins, self.rows, self.delivery.samples.flags.tolist(), self.extras, strict=True)
+        return repr(sorted(rows, key=lambda row: row[0]))
 
     @property
     def extras(self):

@@ -74,7 +74,7 @@ def _add_histogram(packed: NDArray[np.uint8], at: int, end: int, first: int, tim
                 step, at = get_varint(packed, at)
                 time, at = get_varint(packed, at)
             else:  # as most are: two positive numbers of one byte
-                step, time, at = step >> 1, time >> 1, at + 2
+                step, time, at = step // 2, time // 2, at + 2  # a shift would be unsigned, and the sums floats
             bins, index = bins - 1, index + step
             # A shifted histogram is rounded to whole bins, so it may reach one beyond the extremes.
             times[np.uint64(min(max(index, 0), len(times) - 1))] += time * unit

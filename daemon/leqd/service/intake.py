@@ -17,8 +17,8 @@ from leqd.ledger.ingest import enter_live_wind, thousandths
 from leqd.state.live import Live
 from leqd.store import journal
 from leqd.store.database import Database
-from leqd_drivers.contract.samples import Refusal, Samples, Wind
-from leqd_drivers.contract.source import Delivery, Origin
+from leqd_drivers.contract.samples import Refusal, Wind
+from leqd_drivers.contract.source import Delivery, Origin, joined
 
 _MOST_HELD = 1_000_000  # samples; a delivery counts as 30 more
 _NOBODY = -1
@@ -36,7 +36,7 @@ class Intake:
         """If this raises, nothing was acknowledged or counted, and it can be called again with the same deliveries."""
         live = self._live
         bounds = live.config.live_bounds(live.clock.wall())
-        batch = _joined(deliveries)
+        batch = joined(deliveries)
         offsets = self._offsets(batch)
         samples, outcomes = admit(batch.samples, batch.origin, offsets, bounds)
         block, bad = with_extras(samples, batch.samples, outcomes, offsets, bounds)
@@ -138,18 +138,6 @@ class Intake:
             self._held_size += len(origin) + 30
             while self._held_size > _MOST_HELD:
                 self._held_size -= len(self._held.popleft()[1].origin) + 30
-
-
-def _joined(deliveries: Sequence[Delivery]) -> Delivery:
-    if len(deliveries) == 1:
-        return deliveries[0]
-    offsets = accumulate((len(delivery.origins) for delivery in deliveries), initial=0)
-    return Delivery(
-        [origin for delivery in deliveries for origin in delivery.origins],
-        np.concatenate([delivery.origin + offset for delivery, offset in zip(deliveries, offsets, strict=False)]),
-        Samples.joined([delivery.samples for delivery in deliveries]),
-        [reading for delivery in deliveries for reading in delivery.wind],
-    )
 
 
 def _acknowledge(deliveries: Sequence[Delivery], refused: _Refusals) -> None:

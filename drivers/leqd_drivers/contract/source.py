@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from itertools import accumulate, chain
 from pathlib import Path
 from threading import Event
 from typing import NamedTuple, Protocol, Self
@@ -40,6 +41,19 @@ class Delivery:
     @classmethod
     def of(cls, terminal: str, rows: Sequence[Sample]) -> Self:
         return cls([Origin(terminal, terminal)], np.zeros(len(rows), np.int32), Samples.of(rows))
+
+
+def joined(deliveries: Sequence[Delivery]) -> Delivery:
+    """What they all hold, in order."""
+    if len(deliveries) == 1:
+        return deliveries[0]
+    offsets = accumulate((len(delivery.origins) for delivery in deliveries), initial=0)
+    return Delivery(
+        list(chain.from_iterable(delivery.origins for delivery in deliveries)),
+        np.concatenate([delivery.origin + offset for delivery, offset in zip(deliveries, offsets, strict=False)]),
+        Samples.joined([delivery.samples for delivery in deliveries]),
+        [reading for delivery in deliveries for reading in delivery.wind],
+    )
 
 
 class Sink(Protocol):

@@ -9,7 +9,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from threading import Event
 
-_ACK_BYTES = 4
+from leqd_drivers.mqtt.frames import ACK_BYTES
+
 _MAX_WEIGHT = 1_000_000  # in samples, which take about 30 bytes each
 
 
@@ -70,7 +71,7 @@ class Acks:
             delivered = self._waiting.popleft()
             self._weight -= delivered.weight
             acks += delivered.acks
-        self._in_flight -= len(acks) // _ACK_BYTES
+        self._in_flight -= len(acks) // ACK_BYTES
         return bytes(acks)
 
     def forget_connection(self) -> None:

@@ -9,7 +9,7 @@ from typing import ClassVar
 from paho.mqtt.client import PUBACK, Client, MQTTMessage
 from paho.mqtt.enums import MQTTProtocolVersion
 
-from leqd_drivers.mqtt.frames import ACK_HEADERS, Frames, Message
+from leqd_drivers.mqtt.frames import ACK_BYTES, Frames, Messages, publish_packet
 
 log = logging.getLogger(__name__)
 
@@ -24,18 +24,16 @@ class PublicClient(Client):
 
     def limit_messages(self, max_bytes: int) -> None:
         """Call once, before connecting."""
-        self._leqd_messages: list[Message] = []
+        self._leqd_frames, self._leqd_packets = Frames(max_bytes, has_properties=False), list[bytes]()
 
         def keep(_client: object, _data: object, message: MQTTMessage) -> None:
-            topic = message.topic.encode()
-            payload = bytes(message.payload) if len(topic) + len(message.payload) <= max_bytes else None
-            ack = ACK_HEADERS[message.qos << 1] + message.mid.to_bytes(2) if message.qos else b""
-            self._leqd_messages.append(Message(topic, payload, message.dup or message.retain, ack))
+            parts = message.topic.encode(), bytes(message.payload), message.qos, message.mid
+            self._leqd_packets.append(publish_packet(*parts, replayed=message.dup or message.retain))
 
         self.manual_ack_set(True)
         self.on_message = keep
 
-    def receive(self) -> list[Message]:
+    def receive(self) -> Messages | None:
         """What has arrived, without waiting."""
         for _ in range(_READ_PACKETS):
             sock = self.socket()
@@ -44,11 +42,11 @@ class PublicClient(Client):
             if not self.more_to_read:
                 break
             self.loop_read()
-        messages, self._leqd_messages = self._leqd_messages, []
-        return messages
+        data, self._leqd_packets[:] = b"".join(self._leqd_packets), []
+        return self._leqd_frames.feed(data)[0] if data else None
 
     def queue_acks(self, packets: bytes) -> None:
-        for first in range(0, len(packets), 4):
+        for first in range(0, len(packets), ACK_BYTES):
             self.ack(int.from_bytes(packets[first + 2 : first + 4]), 1 if packets[first] == PUBACK else 2)
 
 
@@ -81,11 +79,11 @@ class BulkClient(Client):
         self._leqd_frames = Frames(max_bytes, has_properties=self.protocol == MQTTProtocolVersion.MQTTv5)
         self._leqd_control = BytesIO()
 
-    def receive(self) -> list[Message]:
+    def receive(self) -> Messages | None:
         """What has arrived, without waiting. A closed connection raises, but only once its last bytes were taken."""
         data = self._read_in_bulk()
         self.more_to_read = len(data) == _READ_BYTES
-        messages, control = self._leqd_frames.feed(data) if data else ([], b"")
+        messages, control = self._leqd_frames.feed(data) if data else (None, b"")
         self._leqd_control = BytesIO(control)
         while (position := self._leqd_control.tell()) < len(control) and self.socket():
             self.loop_read()

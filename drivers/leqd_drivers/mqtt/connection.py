@@ -16,7 +16,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from leqd_drivers.mqtt.access import describe, explain_error, explain_refusal, set_access
 from leqd_drivers.mqtt.clients import BulkClient, PublicClient
-from leqd_drivers.mqtt.frames import Message
+from leqd_drivers.mqtt.frames import Messages
 from leqd_drivers.mqtt.settings import Broker
 
 _SESSION_SECONDS = 30 * 86_400
@@ -120,7 +120,7 @@ class Connection:
             _, packet_id = self._client.unsubscribe(filters)
             self._requests[packet_id] = filters
 
-    def receive(self) -> list[Message]:
+    def receive(self) -> Messages | None:
         """The messages that have arrived. The end of the connection is raised only after the last of them."""
         if self._down:
             raise self._down

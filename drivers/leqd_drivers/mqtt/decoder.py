@@ -1,17 +1,15 @@
 """Hands each message to the entries whose topic it has, without I/O."""
 
-from collections.abc import Iterable
-
 from leqd_drivers.contract.source import Context
-from leqd_drivers.mqtt.frames import Message
-from leqd_drivers.mqtt.routing import NAME, Remembered, Router
+from leqd_drivers.mqtt.frames import Messages
+from leqd_drivers.mqtt.routing import NAME, Router
 from leqd_drivers.mqtt.settings import Broker
 from leqd_drivers.payloads.decoder import PayloadDecoder
-from leqd_drivers.payloads.native import decode_one_level, parse
-from leqd_drivers.payloads.reading import Arrival, Refused, Series
+from leqd_drivers.payloads.native import parse
+from leqd_drivers.payloads.reading import Arrival, Refused
 from leqd_drivers.payloads.stream import SoundStream
 
-_ONE_LEVEL_BYTES = 80  # a longer message mostly has more, and a try that fails takes time
+_LARGE_FLEET = 100  # terminals; for fewer, a kernel is not worth its compiling
 _NO_ENTRY = Refused("topic", "no terminal or wind source has this topic")
 
 
@@ -19,29 +17,29 @@ class TopicDecoder(PayloadDecoder):
     def __init__(self, router: Router, broker: Broker, context: Context) -> None:
         super().__init__(context, broker.max_message_samples)
         self._routes = router.routes
-        self._native_streams = Remembered(self._stream_of)
+        self._single_levels = None
+        if router.most_native_terminals >= _LARGE_FLEET:
+            from leqd_drivers.mqtt.single_levels import SingleLevels
+
+            self._single_levels = SingleLevels(self._stream_of)
         self._too_large = Refused(
             "size", f"the message has over {broker.max_message_bytes} bytes; send less, or raise `max_message_bytes`"
         )
 
-    def take(self, messages: Iterable[Message], now: float) -> None:
-        """A fleet sends most messages when each has one level. Those go straight to their streams."""
-        prompt, late, streams, batch = Arrival(now), Arrival(now, live=False), self._native_streams, self._batch
-        for message in messages:
-            if (payload := message.payload) and len(payload) <= _ONE_LEVEL_BYTES and (stream := streams[message.topic]):
-                try:
-                    one = decode_one_level(payload)
-                except ValueError:
-                    pass
-                else:
-                    if stream.add_next(Series(one.t, one.dt, (one.laeq,)), now, batch):
-                        continue
-            levels, readers = self._routes[message.topic]
+    def take(self, messages: Messages, now: float) -> None:
+        prompt, late, left = Arrival(now), Arrival(now, live=False), messages.each()
+        if self._single_levels is not None:
+            taken, is_left = self._single_levels.take(messages, now)
+            if taken:
+                self._batch.add_columns(taken)
+                left = messages.each(is_left)
+        for topic, payload, replayed in left:
+            levels, readers = self._routes[topic]
             if not readers:
                 self.refuse(NAME, levels, _NO_ENTRY)
             for feeds, blame in readers:
                 if payload:  # an empty one only clears a retained message
-                    self.decode(feeds, payload, levels, late if message.replayed else prompt, blame)
+                    self.decode(feeds, payload, levels, late if replayed else prompt, blame)
                 elif payload is None:
                     self.refuse(blame, levels, self._too_large)
 

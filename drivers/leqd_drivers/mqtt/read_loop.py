@@ -11,7 +11,7 @@ from leqd_drivers.contract.source import Sink
 from leqd_drivers.mqtt.acks import Acks
 from leqd_drivers.mqtt.connection import USUAL_WINDOW, Connection, Down
 from leqd_drivers.mqtt.decoder import TopicDecoder
-from leqd_drivers.mqtt.frames import Message
+from leqd_drivers.mqtt.frames import ACK_BYTES, Messages
 
 _SHORTEST_PAUSE = 0.0005
 _LONGEST_PAUSE = 0.2
@@ -33,7 +33,8 @@ class ReadLoop:
         self._pause = _SHORTEST_PAUSE
         self._longest_pause = _LONGEST_PAUSE if connection.max_window > USUAL_WINDOW else _NARROW_PAUSE
         self._began = self._last_read = self._last_hand_over = self._window_opened = time.monotonic()
-        self._taken: list[bytes] = []  # one for each message not yet handed over; empty for QoS 0
+        self._taken: list[bytes] = []  # the acknowledgements of what is not yet handed over
+        self._count = 0  # of those messages
         self.subscribed = False
         self.heard_anything = False
 
@@ -55,7 +56,7 @@ class ReadLoop:
 
     def finish(self, *, gracefully: bool) -> None:
         self._decoder.interrupt(time.time() - (time.monotonic() - self._last_read))
-        if self._taken or self._decoder.advance(time.time()):
+        if self._count or self._decoder.advance(time.time()):
             self._hand_over(urgent=gracefully)
         deadline = time.monotonic() + _LAST_COMMIT_SECONDS
         while gracefully and self._acks and time.monotonic() < deadline:
@@ -70,24 +71,24 @@ class ReadLoop:
         if messages:
             self._take(messages)
         # A held level goes on only while no change to it can be waiting behind other messages.
-        if not (self._taken if connection.more_to_read else self._decoder.advance(time.time()) or self._taken):
+        if not (self._count if connection.more_to_read else self._decoder.advance(time.time()) or self._count):
             return
         window_full = self._acks.window_full
         # A few messages that took their time are a trickle, even if no more were ever seen in flight.
-        pressing = window_full and (len(self._taken) >= USUAL_WINDOW or now - self._window_opened < _NARROW_PAUSE)
+        pressing = window_full and (self._count >= USUAL_WINDOW or now - self._window_opened < _NARROW_PAUSE)
         if pressing or connection.more_to_read or now - self._last_hand_over >= _LONGEST_PAUSE:
             self._hand_over(urgent=window_full or connection.more_to_read)
             if window_full:
                 self._pause = self._longest_pause  # the commit will cut it short
 
-    def _take(self, messages: list[Message]) -> None:
+    def _take(self, messages: Messages) -> None:
         self.heard_anything = True
-        packets = [message.ack for message in messages]
-        self._taken += packets
-        self._acks.count_in_flight(len(packets) - packets.count(b""), self._connection.max_window)
+        self._taken.append(messages.acks)
+        self._count += len(messages)
+        self._acks.count_in_flight(len(messages.acks) // ACK_BYTES, self._connection.max_window)
         if self._connection.resumed and (not self.subscribed or self._last_read - self._began < _REPLAY_SECONDS):
-            for message in messages:  # queued QoS 0 messages, where a broker keeps them, come first of all
-                message.replayed |= bool(message.ack) or not self.subscribed
+            # Queued QoS 0 messages, where a broker keeps them, come first of all.
+            messages.count_as_replayed(also_at_qos_0=not self.subscribed)
         self._decoder.take(messages, time.time())
 
     def _hand_over(self, *, urgent: bool) -> None:
@@ -97,9 +98,9 @@ class ReadLoop:
         extras = delivery.samples.extras.levels.size // _EXTRAS_A_SAMPLE if delivery.samples.extras else 0
         content = len(delivery.origin) + extras + _WIND_WEIGHT * len(delivery.wind)
         needs_commit = content > 0 or (urgent and bool(self._acks))  # an empty delivery hurries the earlier ones
-        weight = _DELIVERY_WEIGHT + content + len(self._taken)
+        weight = _DELIVERY_WEIGHT + content + self._count
         committed = self._acks.add(b"".join(self._taken), weight, urgent=urgent)
-        self._taken = []
+        self._taken, self._count = [], 0
         if needs_commit:
             self._sink.deliver(replace(delivery, committed=committed, urgent=urgent))
         else:

@@ -1,7 +1,6 @@
 """Which entries of the configuration a message is for. The cost does not grow with their number."""
 
 from collections.abc import Callable, Mapping
-from typing import TypeVar
 
 from leqd_drivers.errors import InputError
 from leqd_drivers.mqtt.settings import SoundSettings, WindSettings
@@ -10,8 +9,6 @@ from leqd_drivers.payloads.decoder import CACHE_SIZE, Feed, Feeds
 from leqd_drivers.payloads.reading import Format
 
 NAME = "mqtt"
-
-T = TypeVar("T")
 
 
 class _FeedsByFilter:
@@ -34,13 +31,13 @@ class _FeedsByFilter:
 Route = tuple[list[str], list[tuple[Feeds, str | None]]]
 
 
-class Remembered(dict[bytes, T]):
+class _Routes(dict[bytes, Route]):
     """By topic, each found when first asked for. A plain look-up is the quickest, and every message needs one."""
 
-    def __init__(self, find: Callable[[bytes], T]) -> None:
+    def __init__(self, find: Callable[[bytes], Route]) -> None:
         self._find = find
 
-    def __missing__(self, topic: bytes) -> T:
+    def __missing__(self, topic: bytes) -> Route:
         found = self._find(topic)
         if len(self) >= CACHE_SIZE:
             self.clear()
@@ -53,7 +50,9 @@ class Router:
     def __init__(self, terminals: Mapping[str, SoundSettings], wind: Mapping[str, WindSettings]) -> None:
         _refuse_twins(terminals)
         self._tables = _FeedsByFilter(terminals), _FeedsByFilter(wind)
-        self.routes = Remembered(self._route)
+        native = [each for each in terminals.values() if each.payload == "native"]
+        self.most_native_terminals = sum(each.max_terminals if each.is_fleet else 1 for each in native)
+        self.routes = _Routes(self._route)
         qos: dict[str, int] = {}
         entries: list[SoundSettings | WindSettings] = [*terminals.values(), *wind.values()]
         for settings in entries:

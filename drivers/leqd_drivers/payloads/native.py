@@ -8,7 +8,7 @@ from leqd_drivers.payloads.fields import TimeReader, add_extras
 from leqd_drivers.payloads.framing import json_rows
 from leqd_drivers.payloads.reading import Arrival, Refused, Series, quote
 
-_USUAL_INTERVAL = 0.5
+USUAL_INTERVAL = 0.5
 
 
 class _Lenient(msgspec.Struct, gc=False):
@@ -32,14 +32,7 @@ class _Strict(_Lenient, gc=False):
     bands: dict[str, float | list[float | None] | None] | None = None
 
 
-class _OneLevel(msgspec.Struct, forbid_unknown_fields=True, gc=False):
-    t: float
-    laeq: float | None
-    dt: float = _USUAL_INTERVAL
-
-
 _decode = msgspec.json.Decoder(_Strict).decode
-decode_one_level = msgspec.json.Decoder(_OneLevel).decode
 
 
 def parse(payload: bytes) -> list[Any]:
@@ -61,9 +54,9 @@ def read(times: TimeReader, message: _Lenient, arrival: Arrival) -> Series:
     if isinstance(start, str):
         start = times.read(start, arrival.time)
     if isinstance(levels, list):
-        series = Series(start, _USUAL_INTERVAL if interval is msgspec.UNSET else interval, levels)
+        series = Series(start, USUAL_INTERVAL if interval is msgspec.UNSET else interval, levels)
     elif interval is msgspec.UNSET:
-        series = Series(start, _USUAL_INTERVAL, (levels,), True)
+        series = Series(start, USUAL_INTERVAL, (levels,), True)
     else:
         series = Series(start, interval, (levels,))
     if not (message.lafmax is message.lceq is message.lcpeak is message.bands is None):

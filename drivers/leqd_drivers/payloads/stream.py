@@ -31,6 +31,12 @@ class MessageLimits(NamedTuple):
     ahead: float  # seconds by which a level that is stamped on arrival may end after it
 
 
+def follows_on(start: float, interval: float, end: float, now: float, expected: float, checked: float) -> bool:
+    """Whether levels give nothing to check. A lag matters only if it lasts, so a backlog is `checked` now and then."""
+    is_timely = -ON_TIME < now - end < ON_TIME or (end <= now and now - checked <= JITTER)
+    return abs(start - expected) < 0.1 * interval and is_timely
+
+
 class WindStream:
     def __init__(self, origin: Origin, settings: WindPayload, zone: ZoneInfo, report: Report) -> None:
         times = TimeReader(zone, settings.time_format)
@@ -53,7 +59,7 @@ class SoundStream:
         self.origin, self._settings, self._report = origin, settings, report
         self.read: Reader = sound_reader(settings, times)
         self.hold = Hold(settings.hold) if settings.hold else None
-        self._flags = int(Flag.ESTIMATED if settings.estimated or settings.hold else Flag.NONE)
+        self.flags = int(Flag.ESTIMATED if settings.estimated or settings.hold else Flag.NONE)
         self._arrival_times = ArrivalTimes(limits.ahead)
         self._steps = StepCheck(sleeps=settings.sleeps, native=settings.payload in ("native", "nsrtw"))
         self._lag = LagCheck(times, has_stamps_key=bool(settings.time_field) and settings.stamps != "end")
@@ -69,14 +75,20 @@ class SoundStream:
         if start is None or series.fault or count > self._max_samples:
             return False
         end = start + interval * count
-        if not abs(start - self._next) < 0.1 * interval:
-            return False
-        # A lag matters only if it lasts, so a backlog need not be checked message by message.
-        if not -ON_TIME < now - end < ON_TIME and (end > now or now - self._checked_arrival > JITTER):
+        if not follows_on(start, interval, end, now, self._next, self._checked_arrival):
             return False
         self._time, self._next = start, end
-        batch.add(self.origin, series, self._flags)
+        batch.add(self.origin, series, self.flags)
         return True
+
+    @property
+    def expects(self) -> tuple[float, float]:
+        """The last arguments of `follows_on`, for one who takes such levels in this stream's place."""
+        return self._next, self._checked_arrival
+
+    def went_on(self, start: float, end: float) -> None:
+        """This was the newest of those."""
+        self._time, self._next = start, end
 
     def add(self, message: list[Series], arrival: Arrival, batch: Batch) -> list[Refused]:
         """All that one message holds for this terminal."""
@@ -107,7 +119,7 @@ class SoundStream:
 
     def emit(self, placed: Iterable[Series], batch: Batch) -> None:
         for series in placed:
-            batch.add(self.origin, series, self._flags)
+            batch.add(self.origin, series, self.flags)
 
     def _placed(self, parts: list[Series], arrival: Arrival) -> list[Series]:
         if self.hold is not None:

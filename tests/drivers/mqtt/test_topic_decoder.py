@@ -12,9 +12,8 @@ from hypothesis import strategies as st
 
 from leqd_drivers.contract.samples import Flag, Wind
 from leqd_drivers.errors import InputError
-from leqd_drivers.mqtt.frames import Message
 from leqd_drivers.payloads.decoder import PayloadDecoder
-from support.messages import NOW, Bench, T, sound, wind
+from support.messages import NOW, Bench, T, messages_of, sound, wind
 
 NSRTW_LEQ = bytes.fromhex("4e5334170c00000010e8211e07000000040080bb01000000003e03000000c401bf016502")
 NSRTW_VITALS = bytes.fromhex("4e5334170a000000f231c4e3000000000000000049b08540ac6ce341000074c2")
@@ -261,30 +260,77 @@ def test_a_damaged_message_is_understood_or_refused_and_spares_the_next(settings
     payload = payload.encode() if isinstance(payload, str) else payload
     at = int(place * len(payload))
     bench = Bench(a=settings, good=sound(topic="good"))
-    bench.decoder.take([Message(b"t", payload[:at] + splice + payload[at + cut :])], NOW)
+    bench.decoder.take(messages_of([("t", payload[:at] + splice + payload[at + cut :])]), NOW)
     bench.send('{"t": 1, "laeq": 50}', topic="good")
     assert (bench.origins[-1], bench.rows[-1]) == (("good", "good"), (1, 0.5, 50))
     assert not [each for each in bench.explanations if "cannot be read" in each]  # the last resort, for faults of ours
 
 
-LEVELS = st.sampled_from(["61.5", "7", "null", '61.5, "dt": 1', '61.5, "dt": 0', '61.5, "lafmax": 70', "[50, 51]", "x"])
+NUMBERS = ["7", "0", "0.5", "61.50", "61.123456789012345", "61.1234567890123456", "9007199254740993", "6e1", "-3"]
+NO_NUMBERS = ["null", "061", "61.", ".5", "6.1.5", "[50, 51]", "x", "", '"61"', "61}", "61 "]
+LEVELS = st.sampled_from([*NUMBERS, *NO_NUMBERS, '61.5, "dt": 1', '61.5, "lafmax": 70']) | st.floats(30, 99).map(repr)
+FORMS = st.sampled_from(
+    [
+        '{{"t":{},"laeq":{}}}',
+        '{{"t": {}, "dt": 0.5, "laeq": {}}}',
+        '{{"t": {}, "dt": 1, "laeq": {}}}',
+        '{{"t": {}, "dt": 0, "laeq": {}}}',
+        '{{"t": {}, "dt": x, "laeq": {}}}',
+        '{{"t": {}, "laeq": {}',
+        '{{"t": {}, "la eq": {}}}',
+    ]
+)
+USUAL = '{{"t": {}, "laeq": {}}}'
 STEPS = st.sampled_from([0.5, 0.5, 0.5, 0.5, 0.52, 1, 0, -0.5, 3600])
+MESSAGES = st.tuples(st.sampled_from("ab"), STEPS, st.just(USUAL) | FORMS, st.just("60") | LEVELS)
 
 
-@given(st.lists(st.tuples(st.sampled_from("ab"), STEPS, st.just("60") | LEVELS, st.booleans()), max_size=40))
-def test_single_levels_that_go_straight_to_their_streams_give_what_the_long_way_gives(messages):
-    quick, long = (Bench(fleet=sound(topic="n/{terminal}")) for _ in range(2))
-    times = dict.fromkeys("ab", NOW)
-    for name, step, level, replayed in messages:
-        times[name] += step
-        options = {"topic": f"n/{name}", "now": times[name] + 0.6, "replayed": replayed}
-        quick.send(f'{{"t": {times[name]}, "laeq": {level}}}', **options)
-        long.send(f'{{"t": {times[name]}, "laeq": {level}, "other": 1}}', **options)
-        for result in ("rows", "origins", "extras", "refused", "problems"):
-            assert getattr(quick, result) == getattr(long, result)
+def quick_and_long(lots, **settings):
+    """A fleet of two is too small to have its single levels taken at once."""
+    benches = [Bench(fleet=sound(topic="n/{terminal}", max_terminals=size, **settings)) for size in (1000, 2)]
+    for now, published, replayed in lots:
+        quick, long = (bench.send_all(published, now=now, replayed=replayed) for bench in benches)
+        assert quick.by_origin == long.by_origin
+        assert (quick.refused, quick.problems) == (long.refused, long.problems)
+    return benches[0]
+
+
+@given(st.lists(st.tuples(st.lists(MESSAGES, min_size=1, max_size=8), st.booleans()), max_size=10), st.booleans())
+def test_single_levels_that_are_taken_at_once_give_what_the_long_way_gives(lots, estimated):
+    times, sent = dict.fromkeys("ab", NOW), []
+    for messages, replayed in [([(name, 0.5, USUAL, "60") for name in "ab"], False), *lots]:
+        published = []
+        for name, step, form, level in messages:
+            times[name] += step
+            published.append((f"n/{name}", form.format(times[name], level)))
+        sent.append((times[name] + 0.6, published, replayed))
+    quick_and_long(sent, estimated=estimated)
+
+
+@pytest.mark.parametrize("level", NUMBERS + NO_NUMBERS)
+def test_a_single_level_is_read_as_json_has_it(level):
+    published = [[("n/a", USUAL.format(NOW, 60))], [("n/a", USUAL.format(NOW + 0.5, level))]]
+    quick_and_long((NOW + 1, each, False) for each in published)
+
+
+def test_a_clock_that_is_an_hour_behind_is_noticed_among_single_levels():
+    lots = [
+        (NOW + step / 2 + 3600 * (step > 9), [("n/a", USUAL.format(NOW + step / 2, 60))], False) for step in range(400)
+    ]
+    assert "1 hour behind" in quick_and_long(lots).problems["fleet", "a"]
+
+
+def test_single_levels_go_on_when_too_many_topics_have_been_seen(monkeypatch):
+    monkeypatch.setattr("leqd_drivers.mqtt.single_levels.CACHE_SIZE", 8)
+    lots = [
+        (NOW + step / 2, [(topic, USUAL.format(NOW + step / 2, 60)) for topic in ("n/a", f"n/x{step}")], False)
+        for step in range(100)
+    ]
+    assert not quick_and_long(lots).problems
 
 
 def test_single_levels_take_the_short_way_also_after_a_list(monkeypatch):
-    bench = Bench(a=sound()).send(f'{{"t": {NOW - 1}, "laeq": [50, 51]}}')
+    bench = Bench(fleet=sound(topic="n/{terminal}")).send(f'{{"t": {NOW - 1}, "laeq": [50, 51]}}', topic="n/a")
     monkeypatch.delattr(PayloadDecoder, "decode")
-    assert bench.send(f'{{"t": {NOW}, "laeq": 52}}').rows == [(NOW, 0.5, 52)]
+    bench.send(USUAL.format(NOW, 52), f'{{"t":{NOW + 0.5},"dt":1,"laeq":53.25}}', topic="n/a")
+    assert bench.rows == [(NOW, 0.5, 52), (NOW + 0.5, 1, 53.25)]
