@@ -77,7 +77,7 @@ def test_an_import_that_is_killed_stores_nothing_or_all(config, tmp_path):
     assert stored("offers", "imports") == [2, 0]  # two files were read
     assert exported(config, "period") == []
 
-    killed_at("INSERT INTO blocks", 2, *command)
+    killed_at("INTO blocks", 2, *command)
     assert stored("imports", "due_offers") in ([1, 2], [1, 3])  # it counts, but its files are not all entered
     periods = exported(config, "period")
     assert_spans_match(periods, series._replace(level=levels + 0.5))

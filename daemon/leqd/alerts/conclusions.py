@@ -1,8 +1,10 @@
 """What is over: the verdict and the coverage of a closed period, and its month and year. It is all in the records."""
 
 from collections.abc import Callable, Iterable
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from operator import attrgetter
+
+import msgspec
 
 from leqd.alerts.limits import Outcome
 from leqd.alerts.longterm import judge_long_term
@@ -17,13 +19,63 @@ from leqd.store.database import Database
 from leqd.store.stale import Stage
 
 _EXCEEDED = '*fail"*'  # any such verdict, in JSON. Most records have none, and need not be read.
+_KINDS = ("limit-lost", "limit-at-risk", "period-verdict", "low-coverage", "long-term-verdict")
 
 
-def pressing(db: Database, numbers: list[int]) -> list[int]:
-    """A terminal comes up again once its month and year are made. Only a period above its limit cannot wait."""
-    waiting = {number for number, works in stale.noted(db, numbers).items() if Stage.TOTALS in works.values()}
+class _Kept(msgspec.Struct, gc=False):
+    """Of a period's record."""
+
+    terminal: str
+    valid: bool
+    verdict: str | None
+
+
+_decode_kept = msgspec.json.Decoder(_Kept).decode
+
+
+def pressing(db: Database, numbers: list[int]) -> tuple[list[int], list[int]]:
+    """Those to conclude now, and those of them that have all their records.
+
+    A terminal comes up again once its month and year are made. Only a period above its limit cannot wait.
+    """
+    noted = stale.noted(db, numbers)
+    waiting = {number for number, works in noted.items() if Stage.TOTALS in works.values()}
     waiting -= records.last_matching(db, waiting, "period", _EXCEEDED)
-    return [number for number in numbers if number not in waiting]
+    computed = [number for number, works in noted.items() if min(works.values(), default=Stage.OUTLOOK) > Stage.TOTALS]
+    return [number for number in numbers if number not in waiting], computed
+
+
+def uneventful(db: Database, live: Live, state: AlertState, computed: list[int]) -> dict[int, Period]:
+    """Those for which `Conclusions` would have nothing to tell, as for most of a fleet, each with its last period.
+
+    That period is over, counts and clearly keeps its limit, and no other one waits. Any doubt leaves a terminal out.
+    """
+    heads, periods = live.rings.heads, {}
+    columns = (heads[name][computed].tolist() for name in ("closed_to", "oldest", "end", "arrived"))
+    period_before, quiet_since = cache(live.config.calendar.period_before), _quiet_since(live)
+    for number, closed_to, oldest, newest, arrived in zip(computed, *columns, strict=True):
+        start, end = (period := period_before(closed_to)).range
+        is_over = oldest >= end and (newest >= end or arrived <= quiet_since)
+        if is_over and all(heard == start or heard >= end for heard in state.unjudged[number]):
+            periods[number] = period
+
+    bodies = records.stamped_at(db, "period", [(number, period.range.start) for number, period in periods.items()])
+    found, firing = {}, state.terminals_with(_KINDS) if bodies else set()
+    for (number, _), body in bodies.items():
+        record = _decode_kept(body)
+        if record.valid and record.verdict in ("pass", None) and record.terminal not in firing:
+            terminal = live.fleet.members.get(record.terminal)
+            if terminal and len(terminal.sites) == 1 and not terminal.sites[0].rules:
+                found[number] = periods[number]
+    for span in live.config.alerts.long_term:
+        for number in records.last_matching(db, found, span, _EXCEEDED):
+            del found[number]
+    return found
+
+
+def _quiet_since(live: Live) -> float:
+    """A terminal that has sent nothing since then is not in the middle of a backlog."""
+    return live.clock.monotonic() - live.config.input.close_after
 
 
 class Conclusions:
@@ -32,7 +84,7 @@ class Conclusions:
     def __init__(self, db: Database, live: Live, state: AlertState, numbers: Iterable[int], oldest: int) -> None:
         """A period that ended by `oldest` is history, and raises no alert."""
         self._db, self._state, self._settings, self._oldest = db, state, live.config.alerts, oldest
-        self._quiet_since = live.clock.monotonic() - live.config.input.close_after
+        self._quiet_since = _quiet_since(live)
         self.terminals = terminals.each_numbered(db, numbers)
         self._outcomes: dict[tuple[int, int], Outcome] = {}
         self._stale = {

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from leqd.acoustics.arrays import Floats, energies_of
-from leqd.alerts.conclusions import Conclusions, pressing
+from leqd.alerts.conclusions import Conclusions, pressing, uneventful
 from leqd.alerts.events import judge_events
 from leqd.alerts.limits import PeriodStatus, whole_headroom
 from leqd.alerts.live_ranges import LiveRanges
@@ -27,13 +27,13 @@ from leqd.integration.calendar import Period, Range
 from leqd.integration.extras import Block
 from leqd.integration.site import Terminal
 from leqd.state.live import Live
-from leqd.store import terminals
+from leqd.store import stale, terminals
 from leqd.store.database import Database
 from leqd.store.sound import having_sound
 
 _SHORTEST_ROUND = 4.0  # seconds
 _REVIEWS_A_SECOND = 15
-_AT_ONCE = 100  # terminals whose periods are concluded
+_AT_ONCE = 288  # terminals whose periods are concluded
 
 
 def is_live(live: Live, terminal: Terminal) -> bool:
@@ -114,6 +114,8 @@ class Levels:
                 return bool(self._closed)
         now = self._live.clock.monotonic()
         self._next_in_turn = max(self._next_in_turn, now - _SHORTEST_ROUND)
+        if self._next_in_turn > now or stale.is_closing(self._db):
+            return False  # a close does not wait for reviews that nothing has asked for
         while self._next_in_turn <= now and not enough():
             if not self._round:
                 self._round.extend(self._watched())
@@ -147,7 +149,13 @@ class Levels:
         live, numbers = self._live, list(islice(self._closed, _AT_ONCE))
         for number in numbers:
             del self._closed[number]
-        due = pressing(self._db, list(filter(self._has_to_conclude, numbers)))
+        due, computed = pressing(self._db, list(filter(self._has_to_conclude, numbers)))
+        for number, period in (quiet := uneventful(self._db, live, self._state, computed)).items():
+            self._covered[number] = period.range.start
+            if period.range.start in self._state.unjudged[number]:
+                self._state.judged(number, period.range.start)
+                self._keep_headroom(number, period, 0.0)
+        due = [number for number in due if number not in quiet]
         conclusions = Conclusions(self._db, live, self._state, due, self._oldest())
         for done, number in enumerate(due, 1):
             if (terminal := conclusions.terminals[number]).name in live.fleet.members and is_live(live, terminal):

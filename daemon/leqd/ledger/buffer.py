@@ -125,8 +125,11 @@ class Buffer:
         return len(counted)
 
     def _first_few(self, due: list[tuple[int, int]]) -> dict[int, int]:
-        heads = self.rings.heads[[number for number, _ in due]]
-        waiting = heads["written"] - heads["stored"] + heads["overflow"] + _CARRIER * heads["carriers"]
+        heads, numbers = self.rings.heads, np.array([number for number, _ in due])
+        written, stored, overflow, carriers = (
+            heads[name][numbers] for name in ("written", "stored", "overflow", "carriers")
+        )
+        waiting = written - stored + overflow + _CARRIER * carriers
         return dict(due[: 1 + waiting.cumsum().searchsorted(_MOST_SAMPLES)])
 
     def _store(self, due: list[_Due]) -> tuple[list[_Due], Mapping[int, int]]:

@@ -27,7 +27,7 @@ from leqd.store.stale import Stage, Work
 
 _PERIODS_A_STEP = 30
 # A step's size is counted in closes of one terminal. This many take some 50 ms, for which samples have to wait.
-_STEP = 200
+_STEP = 288
 _ONE_CLOSE = {Stage.SPANS: 4 * HOUR, Stage.TOTALS: 12 * HOUR}  # the length of range that costs about as much
 _WITH_HISTORIES = 25
 

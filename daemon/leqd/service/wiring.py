@@ -1,7 +1,8 @@
 """Runs the outputs that a configuration asks for."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
+from functools import partial
 
 from leqd.config.schema import Config
 from leqd.ledger.upkeep import outlook_step
@@ -21,12 +22,13 @@ def outputs(config: Config, live: Live) -> Iterator[str | None]:
     with ExitStack() as running:
         address = config.http.address()
         url = running.enter_context(closing(_server(address, live))).url if address else None
-        steps: dict[str, Step] = {"outlook": _update_outlook}
+        steps: dict[str, Step] = {"outlook": partial(_update_outlook, lambda: False)}
         if config.influxdb:
             from leqd.outputs.influx.heartbeat import Heartbeat
             from leqd.outputs.influx.sender import Sender
 
-            steps["influxdb"] = running.enter_context(closing(Sender(config.influxdb, live.health))).step
+            sender = running.enter_context(closing(Sender(config.influxdb, live.health)))
+            steps["outlook"], steps["influxdb"] = partial(_update_outlook, lambda: sender.is_behind), sender.step
             steps["heartbeat"] = running.enter_context(closing(Heartbeat(config.influxdb, live))).step
         running.callback(threads.stop)
         for hook in config.alerts.hooks:  # closed before the threads stop, so that none waits for one that hangs
@@ -45,6 +47,8 @@ def _server(address: tuple[str, int], live: Live) -> WebServer:
         ) from None
 
 
-def _update_outlook(db: Database) -> float:
-    """It can wait, so it gives way to a close that is under way."""
-    return 0.002 if not stale.is_closing(db) and outlook_step(db) else 1.0
+def _update_outlook(is_sending: Callable[[], bool], db: Database) -> float:
+    """It can wait. So it gives way to a close that is under way, and goes slowly until that has reached InfluxDB."""
+    if stale.is_closing(db) or not outlook_step(db):
+        return 1.0
+    return 2.0 if is_sending() else 0.002

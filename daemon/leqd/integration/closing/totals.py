@@ -1,6 +1,7 @@
 """The spans that are made of periods: `day`, `month`, `year` and `all`."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
 from operator import attrgetter
 from typing import Any, NamedTuple
 
@@ -111,7 +112,10 @@ def _strata(cohort: Cohort, site: Ints, tallies: Sequence[Tally]) -> tuple[list[
         for period, name in enumerate(cohort.periods)
         for window, stratum in tally.strata.get(name, {}).items()
     ]
-    cells, fields = np.array(found).reshape(-1, 8), np.zeros((len(tallies), len(cohort.periods), len(WINDOWS), 4))
+    cells, fields = (
+        np.fromiter(chain.from_iterable(found), float).reshape(-1, 8),
+        np.zeros((len(tallies), len(cohort.periods), len(WINDOWS), 4)),
+    )
     fields[tuple(cells[:, :3].astype(np.intp).T)] = cells[:, 3:7]
     given = np.full((len(cohort.sites), *fields.shape[1:3]), np.nan)
     for index, each in enumerate(cohort.sites):

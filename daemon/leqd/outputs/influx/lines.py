@@ -27,6 +27,7 @@ from leqd.store.outbox import Revision
 _TAG = str.maketrans({",": r"\,", " ": r"\ ", "=": r"\="})
 _LONGEST_TEXT = 16_000  # characters; InfluxDB takes 64 kB
 _PLAIN_KINDS = ("15min", "hour", "running", "period", "day", "outlook", *LONG_TERM)  # whose only tags come first
+_WINDOWS, _BUDGET = ',"windows":[', '],"budget":['
 _json = msgspec.json.Encoder().encode
 
 
@@ -48,11 +49,12 @@ def headline_lines(kind: str, records: Sequence[Revision], instance: str) -> lis
     lines, others = [], records
     if kind in _PLAIN_KINDS:
         measurement, span, others = measurements_of(kind)[0], "year" if kind == "outlook" else kind, []
-        last_tag, has_tables = f'","span":"{span}",', kind in LONG_TERM
-        parts = [(_split_at_tables(each.body)[0] if has_tables else each.body).partition(last_tag) for each in records]
+        last_tag, after = f'","span":"{span}",', _span_tag(measurement, span)
+        bodies = [each.body for each in records]
+        parts = [body.partition(last_tag) for body in (map(_without_tables, bodies) if kind in LONG_TERM else bodies)]
         for each, part, fields in zip(records, parts, _fields_of([part[2] for part in parts]), strict=True):
             if fields:
-                lines.append(f'{_series(measurement, part[0], span)} {fields},instance="{instance}" {each.at}')
+                lines.append(f'{measurement}{_terminal_tag(part[0])}{after} {fields},instance="{instance}" {each.at}')
             else:
                 others.append(each)
     return lines + lines_of([point for each in others for point in headlines(kind, each.at, each.record)], instance)
@@ -63,11 +65,13 @@ def table_lines(record: Revision, possible: Mapping[str, frozenset[RowTags]], in
 
     A `possible` row that the record has not is written with all its fields unknown.
     """
-    headline, *tables = _split_at_tables(record.body)
-    opening, stamp = headline.partition('","span":"')[0], f',instance="{instance}" {record.at}'
+    body, stamp = record.body, f',instance="{instance}" {record.at}'
+    windows, budget, end = _places_of_tables(body)
+    tables = body[windows + len(_WINDOWS) : budget], body[budget + len(_BUDGET) : end]
+    tags = _terminal_tag(body[: body.find('","span":"')]) + _tag("span", record.kind)
     lines = []
     for (measurement, (first, *others)), table in zip(COLUMNS.items(), tables, strict=True):
-        series, has_nulls = _series(measurement, opening, record.kind), "null" in table
+        series, has_nulls = measurement + tags, "null" in table
         # {"indicator":"lden","term":"meter","u":1.5,"share":0.7} is cut into its tags, in JSON, and u=1.5,share=0.7
         for column in others:
             table = table.replace(f',"{column}":', f",{column}=")
@@ -75,10 +79,10 @@ def table_lines(record: Revision, possible: Mapping[str, frozenset[RowTags]], in
         present, absent = _rows(measurement, tuple(cells[::2]), possible[measurement])
         if has_nulls:
             lines += [
-                f"{series}{tags} {_with_unknown(own)}{stamp}" for tags, own in zip(present, cells[1::2], strict=True)
+                f"{series}{row} {_with_unknown(own)}{stamp}" for row, own in zip(present, cells[1::2], strict=True)
             ]
         else:
-            lines += [f'{series}{tags} {own},unknown=""{stamp}' for tags, own in zip(present, cells[1::2], strict=True)]
+            lines += [f'{series}{row} {own},unknown=""{stamp}' for row, own in zip(present, cells[1::2], strict=True)]
         lines += [series + row + stamp for row in absent]
     return lines
 
@@ -98,19 +102,28 @@ def _fields_of(records: Sequence[str]) -> list[str]:
     return fields_of(records, _LONGEST_TEXT)
 
 
-def _split_at_tables(body: str) -> tuple[str, str, str]:
-    """A month or year without its windows and budget, and the rows of those. They are most of its text."""
-    before, _, rest = body.partition(',"windows":[')
-    windows, _, rest = rest.partition('],"budget":[')
-    budget, _, after = rest.partition("]")
-    return before + after, windows, budget
+def _places_of_tables(body: str) -> tuple[int, int, int]:
+    """In a month or year: where its windows begin, where its budget does, and where that ends."""
+    if (windows := body.find(_WINDOWS)) < 0:
+        return len(body), len(body), len(body)
+    budget = body.find("]", windows)
+    return windows, budget, body.find("]", budget + 1)
 
 
-@lru_cache(65_536)
-def _series(measurement: str, opening: str, span: str) -> str:
+def _without_tables(body: str) -> str:
+    """They are most of its text."""
+    windows, _, end = _places_of_tables(body)
+    return body[:windows] + body[end + 1 :]
+
+
+@lru_cache(32_768)
+def _terminal_tag(opening: str) -> str:
     """From a record's text up to the end of its terminal's name."""
-    tags = msgspec.json.decode(f'{opening}"}}') | {"span": span}
-    return measurement + "".join(_tag(key, tags[key]) for key in tags_of(measurement) if key in tags)
+    return _tag("terminal", msgspec.json.decode(f'{opening}"}}')["terminal"])
+
+
+def _span_tag(measurement: str, span: str) -> str:
+    return _tag("span", span) if "span" in tags_of(measurement) else ""
 
 
 @lru_cache(1024)

@@ -74,6 +74,7 @@ class Sender:
         self._obstacle: str | None = None  # why they could not be
         self._pause = _IDLE
         self.records_sent = 0
+        self.is_behind = False  # whether the server takes headlines, and more of them wait
 
     def close(self) -> None:
         self._client.close()
@@ -84,6 +85,7 @@ class Sender:
         try:
             sent = self.send(db)
         except Unavailable as problem:
+            self.is_behind = False
             self._health.link(NAME, f"{problem}. Records wait in the store")
             self._health.backlog[NAME] = outbox.waiting(db, self._reader)
             self._pause = min(2 * self._pause, _LONGEST_PAUSE)
@@ -93,6 +95,7 @@ class Sender:
         self._pause = _IDLE
         left = self._health.backlog.get(NAME, 0) - (self.records_sent - before)
         is_closing = stale.is_closing(db)
+        self.is_behind = self.records_sent - before >= self._most_records
         # Counting a long backlog is slow.
         self._health.backlog[NAME] = left if (sent or is_closing) and left > 0 else outbox.waiting(db, self._reader)
         if sent and self.records_sent - before < _FEW_RECORDS and is_closing:
@@ -113,6 +116,10 @@ class Sender:
         self._finish(db, batch)
         return True
 
+    @property
+    def _most_records(self) -> int:
+        return min(_MOST_RECORDS, self._client.most_lines)
+
     def _notice_rewind(self, db: Database) -> None:
         if not self._instance:
             with db.transaction():
@@ -124,7 +131,7 @@ class Sender:
             self._tried_to, self._deleting = cursor, None
 
     def _next_batch(self, db: Database) -> _Batch | None:
-        lead, limit = self._ahead - self._cursor, min(_MOST_RECORDS, self._client.most_lines)
+        lead, limit = self._ahead - self._cursor, self._most_records
         # Moving the cursor would have to wait for a close's transactions, and the headlines with it.
         gives_way = lead < _LONGEST_LEAD and stale.is_closing(db)
         if lead < _LONGEST_LEAD and (news := outbox.after(db, self._ahead, limit)):
