@@ -105,21 +105,23 @@ def _pack_samples(
     at = 0
     for block in range(len(found)):
         samples = blocks[bounds[block] : bounds[block + 1]]
-        steps, level = room[: len(samples)], samples[0]["level"]
+        gaps, durations, marks, steps = 2, 2 + len(samples), 2 + 2 * len(samples), 2 + 3 * len(samples)
+        numbers, first, last = room[: steps + len(samples)], 2**62, 0
+        end = duration = 0
+        numbers[0] = level = samples[0]["level"]
         for i, sample in enumerate(samples):
-            steps[i], level = sample["level"] - level, sample["level"]
-        unit = common_divisor(steps)
-        at = put_varint(packed, put_varint(packed, at, samples[0]["level"]), unit)
-        end, duration, first, last, inverse = 0, 0, samples[0]["start"], 0, 1 / unit
-        for sample in samples:
-            at, end = put_varint(packed, at, sample["start"] - end), sample["start"] + sample["duration"]
+            numbers[gaps + i] = sample["start"] - end
+            numbers[durations + i] = sample["duration"] - duration
+            numbers[marks + i] = (sample["resolution"] - 1) << 8 | sample["flags"]
+            numbers[steps + i] = sample["level"] - level
+            end, duration, level = sample["start"] + sample["duration"], sample["duration"], sample["level"]
             first, last = min(first, sample["start"]), max(last, end)
-        for sample in samples:
-            at, duration = put_varint(packed, at, sample["duration"] - duration), sample["duration"]
-        for sample in samples:
-            at = put_varint(packed, at, (sample["resolution"] - 1) << 8 | sample["flags"])
-        for step in steps:
-            at = put_varint(packed, at, int(np.rint(step * inverse)))
+        numbers[1] = common_divisor(numbers[steps:])
+        inverse = 1 / numbers[1]
+        for i in range(steps, len(numbers)):
+            numbers[i] = np.rint(numbers[i] * inverse)
+        for number in numbers:
+            at = put_varint(packed, at, number)
         found[block, 0], found[block, 1], found[block, 2] = first, last, at
 
 
@@ -128,7 +130,7 @@ def pack_blocks(blocks: Sequence[Block]) -> Iterator[tuple[Range, Packed]]:
     parts, found, at = [block.samples for block in blocks], np.empty((len(blocks), 3), np.int64), 0
     samples = joined(parts)
     packed = np.empty(LONGEST_VARINT * (2 * len(blocks) + 4 * len(samples)), np.uint8)
-    _pack_samples(samples, bounds_of(parts), np.empty(max(map(len, parts), default=0), np.int64), packed, found)
+    _pack_samples(samples, bounds_of(parts), np.empty(2 + 4 * max(map(len, parts)), np.int64), packed, found)
     for (_, extras), (start, end, after) in zip(blocks, found.tolist(), strict=True):
         of_extras = None if extras is None else _deflated(pack(_extras_differences(extras)))
         yield Range(start, end), (_deflated(packed[at:after]), of_extras)

@@ -288,11 +288,13 @@ def _summarise(pieces: SampleArray, firsts: Ints, totals: NDArray[np.void], pack
         exposure, lowest, highest, finest, coarsest, count = 0.0, 2**31, -(2**31), 255, 0, len(samples)
         measured = overload = under_range = estimated = uncalibrated = 0
         for sample in samples:
-            duration, level, flags = sample["duration"], sample["level"], sample["flags"]
+            # As 64 bits, since `min` and `max` would be compiled again for each other type.
+            level, resolution = sample["level"] + 0, sample["resolution"] + 0
+            duration, flags = sample["duration"], sample["flags"]
             exposure += duration * energy_at(level)
             measured += duration
             lowest, highest = min(lowest, level), max(highest, level)
-            finest, coarsest = min(finest, sample["resolution"]), max(coarsest, sample["resolution"])
+            finest, coarsest = min(finest, resolution), max(coarsest, resolution)
             if flags:
                 count -= 1 if flags & CONTINUED else 0
                 overload += duration if flags & OVERLOAD else 0

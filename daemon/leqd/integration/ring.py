@@ -194,7 +194,7 @@ def _push(
     pushed_out_count = late_count = 0
     capacity = slots.shape[1]
     for sample in samples:
-        terminal, level = sample["terminal"], sample["level"]
+        terminal, level = sample["terminal"], sample["level"] + 0  # as 64 bits, like the heads
         start, end = sample["start"], sample["start"] + sample["duration"]
         head = heads[terminal]
         head["arrived"] = now
