@@ -1,10 +1,14 @@
 """A fleet's verdicts follow from its close, and do not wait for each terminal's turn."""
 
+import numpy as np
+
+from leqd.alerts import conclusions, levels
 from leqd.ledger.buffer import Buffer
 from leqd.ledger.upkeep import recompute_step
 from leqd.service import pipeline
 from leqd.store import alerts, outbox, stale
 from leqd.store.stale import Stage
+from support.alerts import Station, at, series
 
 NAMES = [f"t{number}" for number in range(100)]
 FLEET = {"fleet": {"driver": "mqtt", "topic": "nmt/{terminal}", "limits": {"night": 55, "day": 65}}}
@@ -67,3 +71,50 @@ def test_a_verdict_is_told_though_the_periods_have_changed_since_it_was_heard(st
     (verdict,) = (alert for alert in road.news() if alert["kind"] == "period-verdict")
     assert (verdict["verdict"], round(verdict["level"], 2)) == ("fail", 71.08)
     assert not alerts.unjudged(road.db)
+
+
+def test_reviews_in_turn_pause_for_a_close_but_not_for_ever(station, monkeypatch):
+    road = station("06 23:00", {"limits": {"night": 55}})
+    road.send("06 23:00", [40] * 60, dt=60)
+    road.wait()
+    monkeypatch.setattr(stale, "is_closing", lambda db: True)
+    road.send("07 00:00", [60] * 60, dt=60)
+    road.wait(40)
+    assert road.changes() == ["limit-at-risk firing"]
+
+
+def fleet_life(folder):
+    """Two weeks, in which each period is quiet, near its limit, loud, patchy or missing.
+
+    One terminal is loud for the first five days alone. So its year fails, and later passes, in periods that are quiet.
+    """
+    fleet = {"fleet": FLEET["fleet"] | {"limits": {"night": 55, "day": 55}}}
+    road, random = Station(folder, "06 07:00", terminals=fleet, alerts={"cooldown": 0}), np.random.default_rng(1)
+    start = at("06 07:00")
+    for hours in [12, 4, 8] * 14:
+        road.tick(start + 3600 * hours - road.now)
+        for name in NAMES[:6]:
+            level, share = random.choice([40, 40, 40, 54, 56, 66]), random.choice([1, 1, 1, 1, 0.5, 0])
+            if name == "t0":
+                level, share = 57 if start < at("11 07:00") else 30, 1
+            road.deliver(series(start, level + random.random(round(4 * hours * share)), 900), name, "fleet")
+        road.wait(300)
+        start += 3600 * hours
+    told = sorted((each["terminal"], each["kind"], each["state"], each["message"]) for each in road.news())
+    return told, sorted(alerts.unjudged(road.db))
+
+
+def test_passing_over_uneventful_periods_hides_no_alert(tmp_path, monkeypatch):
+    passed_over = []
+
+    def noted(*arguments):
+        passed_over.extend(found := conclusions.uneventful(*arguments))
+        return found
+
+    monkeypatch.setattr(levels, "uneventful", noted)
+    quick = fleet_life(tmp_path / "quick")
+    monkeypatch.setattr(levels, "uneventful", lambda *_: {})
+    assert quick == fleet_life(tmp_path / "long")
+    assert len(passed_over) > 10
+    kinds = "limit-lost", "period-verdict", "low-coverage", "long-term-verdict"
+    assert {each[1:3] for each in quick[0]} >= {(kind, state) for kind in kinds for state in ("firing", "resolved")}

@@ -10,22 +10,27 @@ from support.influxdb import InfluxDB
 from support.mosquitto import Mosquitto
 
 
-def start(folder, version, broker, influx):
-    config = write_config(folder, mqtt={"port": broker.port}, influxdb=influx.section, terminals=fleet(10))
+def start(folder, version, terminals, broker, influx):
+    config = write_config(folder, mqtt={"port": broker.port}, influxdb=influx.section, terminals=fleet(terminals))
     started = time.perf_counter()
     with Daemon(config, **version.environment(NUMBA_CACHE_DIR=folder / "cache")) as daemon:
         return time.perf_counter() - started, cpu_seconds(daemon.process.pid)
 
 
 def run(folder):
-    versions = released(folder), NOW
+    """A large fleet needs one kernel more."""
+    old = released(folder)
+    cases = (old, 10), (NOW, 10), (NOW, 1000)
     with Mosquitto(folder) as broker, InfluxDB(folder / "influx") as influx:
         rounds = [
-            [[start(folder / f"{each.name}-{number}", each, broker, influx) for _ in range(2)] for each in versions]
+            [
+                [start(folder / f"{number}-{index}", *case, broker, influx) for _ in range(2)]
+                for index, case in enumerate(cases)
+            ]
             for number in range(5)
         ]
-    for version, (first, later) in zip(versions, np.median(rounds, axis=0), strict=True):
+    for (version, terminals), (first, later) in zip(cases, np.median(rounds, axis=0), strict=True):
         yield (
-            f"{version.name}: the first start takes {first[0]:.1f} s ({first[1]:.1f} CPU s), "
+            f"{version.name}, {terminals} terminals: the first start takes {first[0]:.1f} s ({first[1]:.1f} CPU s), "
             f"and the next {later[0]:.2f} s ({later[1]:.2f} CPU s)"
         )

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from leqd.integration.calendar import Range
+from leqd.integration.calendar import ALL_TIME, Range
 from leqd.ledger.amendments import correct, exclude
+from leqd.store import sound
 from leqd_drivers.contract.samples import Flag, Wind
 from support.reference import Series
 from support.rig import EVERY_SPAN, Rig, at
@@ -72,7 +73,14 @@ def life(folder, names, **sections):
         exclude(rig.db, rig.terminal("amended"), Range(*hour[:2]), "works", 0)
         correct(rig.db, rig.terminal("amended"), Range(*hour[2:]), -2, "drift", 0)
     rig.wait(900)
-    return {name: {span: rig.records(span, name=name) for span in (*EVERY_SPAN, "event", "rule")} for name in names}
+    return {name: all_of(rig, name) for name in names}
+
+
+def all_of(rig, name):
+    """Its records by span, and its raw samples."""
+    raw = sound.raw(rig.db, rig.terminal(name).number, ALL_TIME)
+    found = {span: rig.records(span, name=name) for span in (*EVERY_SPAN, "event", "rule")}
+    return found | {"raw": sorted((of, samples.tolist(), extras is None) for of, (samples, extras) in raw)}
 
 
 @pytest.mark.parametrize("periods", [{}, {"day": "06:30", "evening": None, "night": "22:15", "night_date": "end"}])
@@ -91,3 +99,26 @@ def test_a_terminal_has_the_same_records_alone_as_among_others(tmp_path, periods
     assert having("day", "events") == having("rule", "level") == {"events"}
     assert having("month", "excluded_seconds") == {"amended", "hourly"}
     assert having("period", "upper_bound") == {"residual"}
+
+
+class UpToTheFirstZero:
+    """`group_concat` as older versions of SQLite have it."""
+
+    def __init__(self):
+        self.parts = []
+
+    def step(self, value, separator):
+        self.parts.append(value.encode() if isinstance(value, str) else value or b"")
+
+    def finalize(self):
+        return b"".join(self.parts).partition(b"\0")[0]
+
+
+def test_summaries_are_read_whole_from_an_older_sqlite(tmp_path):
+    rig = Rig(tmp_path, START + DAYS * 86_400)
+    rig.import_levels(sound_of("plain"))
+    number = rig.terminal().number
+    expected = [part.summary for part in sound.parts(rig.db, number, ALL_TIME)]
+    rig.db.create_aggregate("group_concat", 2, UpToTheFirstZero)
+    assert sound.summaries(rig.db, [number], ALL_TIME)[0].encoded.decoded() == expected
+    assert len(expected) > 300

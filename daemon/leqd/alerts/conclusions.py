@@ -19,18 +19,19 @@ from leqd.store.database import Database
 from leqd.store.stale import Stage
 
 _EXCEEDED = '*fail"*'  # any such verdict, in JSON. Most records have none, and need not be read.
+# Every kind of alert that `Conclusions` can resolve.
 _KINDS = ("limit-lost", "limit-at-risk", "period-verdict", "low-coverage", "long-term-verdict")
 
 
-class _Kept(msgspec.Struct, gc=False):
-    """Of a period's record."""
+class _Judged(msgspec.Struct, gc=False):
+    """All that `uneventful` needs of a period's record."""
 
     terminal: str
     valid: bool
     verdict: str | None
 
 
-_decode_kept = msgspec.json.Decoder(_Kept).decode
+_decode_judged = msgspec.json.Decoder(_Judged).decode
 
 
 def pressing(db: Database, numbers: list[int]) -> tuple[list[int], list[int]]:
@@ -62,7 +63,7 @@ def uneventful(db: Database, live: Live, state: AlertState, computed: list[int])
     bodies = records.stamped_at(db, "period", [(number, period.range.start) for number, period in periods.items()])
     found, firing = {}, state.terminals_with(_KINDS) if bodies else set()
     for (number, _), body in bodies.items():
-        record = _decode_kept(body)
+        record = _decode_judged(body)
         if record.valid and record.verdict in ("pass", None) and record.terminal not in firing:
             terminal = live.fleet.members.get(record.terminal)
             if terminal and len(terminal.sites) == 1 and not terminal.sites[0].rules:

@@ -3,7 +3,7 @@
 A review is exact, but reads the store. So each one leaves the terminal's headroom, the sound that it can take before an
 alert can be due, and arriving samples are only subtracted from that, for all terminals at once. A terminal is reviewed
 at once when its headroom is used up, and a period is concluded from its record as soon as it closes. All else, which
-neither a sample nor a close causes, is found by reviewing the terminals in turn.
+neither a sample nor a close causes, is found by reviewing the terminals in turn, which pauses for a close.
 """
 
 from collections import deque
@@ -33,6 +33,7 @@ from leqd.store.sound import having_sound
 
 _SHORTEST_ROUND = 4.0  # seconds
 _REVIEWS_A_SECOND = 15
+_LONGEST_PAUSE = 30.0  # seconds; backlogs can keep something closing for far longer
 _AT_ONCE = 288  # terminals whose periods are concluded
 
 
@@ -54,7 +55,7 @@ class Levels:
         self._urgent: dict[int, None] = {}  # an ordered set
         self._closed: dict[int, None] = {}  # likewise, of those that may have a period to conclude
         self._round: deque[int] = deque()
-        self._next_in_turn, self._pace = 0.0, 0.0
+        self._next_in_turn = self._pace = self._not_closing_at = 0.0
 
     def start_afresh(self) -> None:
         """After a change of settings."""
@@ -114,8 +115,8 @@ class Levels:
                 return bool(self._closed)
         now = self._live.clock.monotonic()
         self._next_in_turn = max(self._next_in_turn, now - _SHORTEST_ROUND)
-        if self._next_in_turn > now or stale.is_closing(self._db):
-            return False  # a close does not wait for reviews that nothing has asked for
+        if self._next_in_turn > now or self._pauses(now):
+            return False
         while self._next_in_turn <= now and not enough():
             if not self._round:
                 self._round.extend(self._watched())
@@ -123,6 +124,12 @@ class Levels:
             self._next_in_turn += self._pace
             if self._round and self._may_have_changed(number := self._round.popleft()):
                 self._review(number)
+        return False
+
+    def _pauses(self, now: float) -> bool:
+        if stale.is_closing(self._db):
+            return now - self._not_closing_at < _LONGEST_PAUSE
+        self._not_closing_at = now
         return False
 
     def _watched(self) -> list[int]:

@@ -29,8 +29,8 @@ from leqd.integration.sample import (
 from leqd.integration.summary import Summary
 from leqd_drivers.jit import inlined, kernel, reads, writes
 
-# What `_summarise` finds of a quarter-hour's pieces. `histogram` says where its bytes end.
-_FIELDS = "measured count lowest highest overload under_range estimated resolution histogram uncalibrated coarsest"
+# What `_summarise` finds of a quarter-hour's pieces.
+_FIELDS = "measured count lowest highest overload under_range estimated resolution histogram_end uncalibrated coarsest"
 _TOTALS = np.dtype([("exposure", "f8"), *((name, "i8") for name in _FIELDS.split())])
 _DAMAGED = "the times of a quarter-hour cannot be unpacked"
 
@@ -305,5 +305,5 @@ def _summarise(pieces: SampleArray, firsts: Ints, totals: NDArray[np.void], pack
         found["lowest"], found["highest"], found["resolution"] = lowest, highest, finest
         found["overload"], found["under_range"], found["estimated"] = overload, under_range, estimated
         found["uncalibrated"], found["coarsest"] = uncalibrated, coarsest
-        found["histogram"] = at = put_histogram(packed, at, samples, lowest, highest, room)
+        found["histogram_end"] = at = put_histogram(packed, at, samples, lowest, highest, room)
     return at

@@ -54,6 +54,7 @@ def enter_live(db: Database, blocks: Iterable[tuple[Terminal, Block]], now: int)
     rounds, counts = defaultdict(list), Counter[int]()
     for terminal, block in blocks:
         for turn, (provenance, own) in enumerate(by_provenance(terminal, block)):
+            # A terminal's second provenance has to find its first one stored.
             rounds[turn, block.extras is None].append(Lot(terminal, provenance, own))
     for _, lots in sorted(rounds.items()):
         for lot, count in zip(lots, enter_samples(db, lots, now, live=True), strict=True):
@@ -105,7 +106,8 @@ def enter_samples(
 
     sound.put_parts(db, new, replacing)
     if now is not None and offer and _is_one_whole_block(counted.pieces, lots[0].block):
-        sound.put_packed(db, [(*raw[0][:2], sound.range_of(counted.pieces), (offer.data, offer.extras))], now)
+        ((number, provenance, block),) = raw
+        sound.put_packed(db, [(number, provenance, sound.range_of(block), (offer.data, offer.extras))], now)
     elif now is not None:
         sound.put_raw(db, raw, now)
     return [sum(summaries[group][0].count for group in own) for own in groups]
@@ -113,7 +115,7 @@ def enter_samples(
 
 def _known(db: Database, quarters: Sequence[tuple[Terminal, int]]) -> list[Sequence[Part] | None]:
     """The parts of each, or None if it has expired."""
-    stored = sound.parts_at(db, [(terminal.number, start) for terminal, start in quarters])
+    stored = sound.parts_at(db, [(each.number, start) for each, start in quarters if start >= each.expired_to])
     return [stored.get((each.number, start), ()) if start >= each.expired_to else None for each, start in quarters]
 
 

@@ -28,7 +28,7 @@ def outputs(config: Config, live: Live) -> Iterator[str | None]:
             from leqd.outputs.influx.sender import Sender
 
             sender = running.enter_context(closing(Sender(config.influxdb, live.health)))
-            steps["outlook"], steps["influxdb"] = partial(_update_outlook, lambda: sender.is_behind), sender.step
+            steps["outlook"], steps["influxdb"] = partial(_update_outlook, lambda: sender.is_busy), sender.step
             steps["heartbeat"] = running.enter_context(closing(Heartbeat(config.influxdb, live))).step
         running.callback(threads.stop)
         for hook in config.alerts.hooks:  # closed before the threads stop, so that none waits for one that hangs

@@ -145,9 +145,10 @@ def range_of(block: Block) -> Range:
 
 def put_raw(db: Database, lots: Iterable[tuple[int, Provenance, Block]], now: int) -> None:
     """Each with its terminal."""
-    if blocks := [(terminal, provenance, block) for terminal, provenance, lot in lots for block in in_blocks(lot)]:
-        packed = pack_blocks([block for _, _, block in blocks])
-        put_packed(db, [(*block[:2], *each) for block, each in zip(blocks, packed, strict=True)], now)
+    if cut := [(terminal, provenance, block) for terminal, provenance, lot in lots for block in in_blocks(lot)]:
+        terminals, provenances, blocks = zip(*cut, strict=True)
+        extents, packed = zip(*pack_blocks(blocks), strict=True)
+        put_packed(db, zip(terminals, provenances, extents, packed, strict=True), now)
 
 
 def in_blocks(samples: Block) -> Iterator[Block]:

@@ -9,7 +9,7 @@ from leqd_drivers.payloads.native import parse
 from leqd_drivers.payloads.reading import Arrival, Refused
 from leqd_drivers.payloads.stream import SoundStream
 
-_LARGE_FLEET = 100  # terminals; for fewer, a kernel is not worth its compiling
+_LARGE_FLEET = 100  # terminals that the configuration allows; for fewer, a kernel is not worth its compiling
 _NO_ENTRY = Refused("topic", "no terminal or wind source has this topic")
 
 
@@ -44,9 +44,10 @@ class TopicDecoder(PayloadDecoder):
                     self.refuse(blame, levels, self._too_large)
 
     def _stream_of(self, topic: bytes) -> SoundStream | None:
-        """If a topic's messages are native, and all for one terminal."""
+        """If a topic's messages are native, and all for one terminal. Single levels are nothing to a wind source."""
         levels, readers = self._routes[topic]
-        if len(readers) != 1 or (feeds := readers[0][0]).by_match or len(feeds.unconditional) != 1:
+        of_sound = [feeds for feeds, _ in readers if not feeds.are_wind]
+        if len(of_sound) != 1 or (feeds := of_sound[0]).by_match or len(feeds.unconditional) != 1:
             return None
         if (feed := feeds.unconditional[0]).format is not parse or feed.name_field:
             return None

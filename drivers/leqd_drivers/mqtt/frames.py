@@ -21,7 +21,8 @@ _PUBLISH, _PUBACK = 0x30, 0x40
 _DUP, _QOS, _RETAIN = 0x08, 0x06, 0x01
 _SHORTEST = 4  # bytes of a PUBLISH
 _MAX_CONTROL_BYTES = 1 << 18
-_NOWHERE = -1  # the payload of an oversized message, and what follows something that is no MQTT
+_NOWHERE = -1  # the place of an oversized payload
+_NOT_MQTT = -1  # in place of a length or a position
 
 
 class NotMqtt(Exception):
@@ -65,7 +66,7 @@ class Frames:
         stream, places = np.frombuffer(data, np.uint8), np.empty((len(data) // _SHORTEST, HEADER + 1), np.int64)
         acks, control = np.empty((2, len(data)), np.uint8)
         position, count, acked, other = _cut(stream, self._to_skip, *self._settings, places, acks, control)
-        if position == _NOWHERE:
+        if position == _NOT_MQTT:
             raise NotMqtt
         self._rest, self._to_skip = data[position:], max(position - len(data), 0)
         return Messages(data, places[:count], acks[:acked].tobytes()), control[:other].tobytes()
@@ -80,13 +81,13 @@ def publish_packet(topic: bytes, payload: bytes, qos: int = 0, packet_id: int = 
 
 @inlined
 def _variable_integer(data: Bytes, at: int, end: int) -> tuple[int, int]:
-    """The value, or _NOWHERE if it is too long, and where it ends. That lies beyond an `end` that is too soon."""
+    """The value, or _NOT_MQTT if it is too long, and where it ends. That lies beyond an `end` that is too soon."""
     value = shift = 0
     while at < end and shift < 28:
         value, shift, at = value | (data[at] & 0x7F) << shift, shift + 7, at + 1
         if data[at - 1] < 0x80:
             return value, at
-    return (_NOWHERE, at) if shift == 28 else (0, end + 1)
+    return (_NOT_MQTT, at) if shift == 28 else (0, end + 1)
 
 
 @kernel(reads(np.uint8), int, int, bool, writes(np.int64, 2), writes(np.uint8), writes(np.uint8))
@@ -99,15 +100,15 @@ def _cut(
     while position < size:
         header, (length, body) = int(data[position]), _variable_integer(data, position + 1, size)
         end, qos, is_message = body + length, header & _QOS, header & 0xF0 == _PUBLISH
-        if length == _NOWHERE or (not is_message and length > _MAX_CONTROL_BYTES):
-            return _NOWHERE, 0, 0, 0
+        if length == _NOT_MQTT or (not is_message and length > _MAX_CONTROL_BYTES):
+            return _NOT_MQTT, 0, 0, 0
         if (body + 2 if is_message and length > limit else end) > size:
             break
         if is_message:
             topic_end = body + 2 + (data[body] * 256 + data[body + 1] if length >= 2 else 0)
             start = topic_end + 2 if qos else topic_end
             if qos == _QOS or start > end:
-                return _NOWHERE, 0, 0, 0
+                return _NOT_MQTT, 0, 0, 0
             if start > size:
                 break
             if qos:  # PUBACK, or PUBREC for QoS 2, which only a session that another program left under our id has
@@ -118,7 +119,9 @@ def _cut(
                 start = end = _NOWHERE
             elif has_properties:
                 properties, start = _variable_integer(data, start, end)
-                start = min(start + properties, end) if properties != _NOWHERE else end
+                if properties == _NOT_MQTT:
+                    return _NOT_MQTT, 0, 0, 0
+                start = min(start + properties, end)
             row, count = places[count], count + 1
             row[TOPIC], row[TOPIC_END], row[PAYLOAD], row[PAYLOAD_END] = body + 2, topic_end, start, end
             row[HEADER] = header

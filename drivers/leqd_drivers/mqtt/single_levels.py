@@ -1,7 +1,7 @@
 """Takes a large fleet's usual messages all at once: one native level each, which follows on from its terminal's last.
 
 It is `SoundStream.add_next` for arrays, and reads only the payload's plainest spelling. Every other message is left to
-the decoder, and so are the later ones of its terminal in the same lot, which keeps their order.
+the decoder, and so are the later ones of its terminal that were read with it, which keeps their order.
 """
 
 from collections.abc import Callable
@@ -20,10 +20,10 @@ from leqd_drivers.payloads.stream import SoundStream, follows_on
 
 Floats = NDArray[np.float64]
 
-# What is known of a topic's stream. `start` and `end` are of the newest level taken here, until the stream is told.
-# `origin` is its place among those of the last lot that it was in.
+# What is known of a stream. `start` and `end` are of the newest level taken here, until the stream is told of it.
+# `sender` is its index among the senders of the last delivery that it had a level in.
 _FIELDS = ("expected", "checked", "start", "end")
-_STATE = np.dtype([*((name, "f8") for name in _FIELDS), ("flags", "i8"), ("origin", "i8")])
+_STATE = np.dtype([*((name, "f8") for name in _FIELDS), ("flags", "i8"), ("sender", "i8")])
 _UNKNOWN = np.array((np.nan, np.nan, np.nan, np.nan, 0, 0), _STATE)
 
 _T, _DT, _LAEQ = (np.array(list(key), np.uint8) for key in (b'{"t":', b',"dt":', b',"laeq":'))
@@ -35,7 +35,7 @@ _follows_on = inlined(follows_on)
 
 
 class SingleLevels(dict[bytes, int]):
-    """By topic, the number of its stream. All topics that have none share the 0."""
+    """By topic, the number of its stream. Topics may share one, and all that have none share the 0."""
 
     def __init__(self, stream_of: Callable[[bytes], SoundStream | None]) -> None:
         self._stream_of = stream_of
@@ -44,6 +44,7 @@ class SingleLevels(dict[bytes, int]):
     def _forget(self) -> None:
         self.clear()
         self._streams: list[SoundStream] = [None]  # type: ignore[list-item]
+        self._numbers: dict[SoundStream | None, int] = {None: 0}
         self._states, self._origins = np.array([_UNKNOWN]), np.empty(1, object)
         self._left = np.zeros(0, np.int64)  # the streams that the decoder has had since the last call
 
@@ -71,14 +72,14 @@ class SingleLevels(dict[bytes, int]):
     def __missing__(self, topic: bytes) -> int:
         if len(topic) > MAX_TOPIC_BYTES:
             return 0
-        number = self[topic] = len(self._streams) if (stream := self._stream_of(topic)) else 0
-        if stream:
+        if (stream := self._stream_of(topic)) and stream not in self._numbers:
+            self._numbers[stream] = number = len(self._streams)
             if number == len(self._states):
                 self._states, self._origins = (np.resize(each, 2 * number) for each in (self._states, self._origins))
             self._states[number], self._origins[number] = _UNKNOWN, stream.origin
             self._states["flags"][number] = stream.flags
             self._streams.append(stream)
-        return number
+        return self.setdefault(topic, self._numbers[stream])
 
     def _tell(self, numbers: Ints) -> None:
         """Let these streams know how far they have come."""
@@ -135,8 +136,8 @@ def _take(
             continue
         state["start"] = start
         state["end"] = state["expected"] = start + interval
-        if state["origin"] >= distinct or senders[state["origin"]] != number:
-            state["origin"], senders[distinct], distinct = distinct, number, distinct + 1
+        if state["sender"] >= distinct or senders[state["sender"]] != number:
+            state["sender"], senders[distinct], distinct = distinct, number, distinct + 1
         sample, count, is_left[row] = found[count], count + 1, False
-        sample[0], sample[1], sample[2], sample[3], sample[4] = start, interval, level, state["flags"], state["origin"]
+        sample[0], sample[1], sample[2], sample[3], sample[4] = start, interval, level, state["flags"], state["sender"]
     return count, distinct

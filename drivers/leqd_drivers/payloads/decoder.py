@@ -36,11 +36,12 @@ class Feeds:
     """Those that share an address and a format, so that a payload is parsed once for all of them."""
 
     def __init__(self, format: Format) -> None:
-        self.parse = format
+        self.parse, self.are_wind = format, False
         self.unconditional: list[Feed] = []
         self.by_match: dict[tuple[str, ...], dict[tuple[str | None, ...], list[Feed]]] = {}
 
     def add(self, feed: Feed) -> None:
+        self.are_wind = isinstance(feed.settings, WindPayload)
         if match := feed.settings.match:
             paths, values = zip(*sorted(match.items()), strict=True)
             self.by_match.setdefault(paths, {}).setdefault(values, []).append(feed)

@@ -80,6 +80,11 @@ def test_an_impossible_packet_is_called_not_mqtt(stream):
         fed([stream])
 
 
+def test_an_impossible_length_of_properties_is_called_not_mqtt():
+    with pytest.raises(NotMqtt):
+        fed([b"\x30\x09\0\1a\xff\xff\xff\xff\1!"], has_properties=True)
+
+
 def test_a_packet_is_written_as_the_standard_has_it():
     assert publish_packet(b"c", b"\x30" * 512, 1, 3) + publish_packet(b"d", b"", replayed=True) in V311
 

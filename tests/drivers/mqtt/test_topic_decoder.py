@@ -334,3 +334,10 @@ def test_single_levels_take_the_short_way_also_after_a_list(monkeypatch):
     monkeypatch.delattr(PayloadDecoder, "decode")
     bench.send(USUAL.format(NOW, 52), f'{{"t":{NOW + 0.5},"dt":1,"laeq":53.25}}', topic="n/a")
     assert bench.rows == [(NOW, 0.5, 52), (NOW + 0.5, 1, 53.25)]
+
+
+@pytest.mark.parametrize("others", [{}, {"mast": wind(topic="n/a/y")}])
+def test_a_terminal_with_two_topics_keeps_the_order_of_its_levels(others):
+    bench = Bench(fleet=sound(topic="n/{terminal}/+"), **others).send(USUAL.format(NOW, 50), topic="n/a/x")
+    bench.send_all([("n/a/y", USUAL.format(NOW + 0.5, "9e1")), ("n/a/x", USUAL.format(NOW + 0.5, 40))])
+    assert [level for *_, level in bench.rows] == [90, 40]

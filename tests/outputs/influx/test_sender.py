@@ -305,3 +305,13 @@ def test_lines_are_compressed_only_for_another_machine(influx, db, everything, m
     assert drain(db, influx.section) == {}
     assert sizes
     assert sum(counts(influx).values()) == len(everything)
+
+
+def test_it_is_busy_only_while_the_server_takes_full_batches(db, gateway, monkeypatch):
+    monkeypatch.setattr("leqd.outputs.influx.sender._MOST_RECORDS", 16)
+    with closing(Sender(Influx(url=gateway.url, bucket="noise"), Health())) as sender:
+        sender.step(db)
+        assert sender.is_busy
+        while sender.step(db) == 0:
+            pass
+        assert not sender.is_busy

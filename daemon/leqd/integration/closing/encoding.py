@@ -73,10 +73,11 @@ def _keys(names: tuple[str, ...]) -> tuple[bytes, Ints]:
 
 
 def _as_lines(column: Column, rows: int) -> bytes:
+    """The kernel takes the number of rows on trust."""
+    if (count := column.count(b"\n") if isinstance(column, bytes) else len(column)) != rows:
+        raise ValueError(f"a column has {count} rows, not {rows}")
     if isinstance(column, bytes):
         return column
-    if len(column) != rows:
-        raise ValueError(f"a column has {len(column)} rows, not {rows}")
     return _encode_lines(column.tolist() if isinstance(column, np.ndarray) else column)
 
 

@@ -74,7 +74,7 @@ class Sender:
         self._obstacle: str | None = None  # why they could not be
         self._pause = _IDLE
         self.records_sent = 0
-        self.is_behind = False  # whether the server takes headlines, and more of them wait
+        self.is_busy = False  # whether the server takes headlines, and more of them wait
 
     def close(self) -> None:
         self._client.close()
@@ -85,7 +85,7 @@ class Sender:
         try:
             sent = self.send(db)
         except Unavailable as problem:
-            self.is_behind = False
+            self.is_busy = False
             self._health.link(NAME, f"{problem}. Records wait in the store")
             self._health.backlog[NAME] = outbox.waiting(db, self._reader)
             self._pause = min(2 * self._pause, _LONGEST_PAUSE)
@@ -95,7 +95,7 @@ class Sender:
         self._pause = _IDLE
         left = self._health.backlog.get(NAME, 0) - (self.records_sent - before)
         is_closing = stale.is_closing(db)
-        self.is_behind = self.records_sent - before >= self._most_records
+        self.is_busy = self.records_sent - before >= self._most_records
         # Counting a long backlog is slow.
         self._health.backlog[NAME] = left if (sent or is_closing) and left > 0 else outbox.waiting(db, self._reader)
         if sent and self.records_sent - before < _FEW_RECORDS and is_closing:
