@@ -9,7 +9,8 @@ TEST_PACKAGES += alsa-utils flac libasound2-plugins pulseaudio pulseaudio-utils
 MACHINE_PACKAGES := debian-archive-keyring e2fsprogs git mmdebstrap qemu-system-x86
 LOWEST_TESTS := $(addprefix tests/,compatibility alerts/test_hooks.py cli/test_analyse.py config/test_load.py \
 	drivers/audio/test_recording.py drivers/files/test_forms.py drivers/http/test_http_source.py drivers/mqtt/test_source.py \
-	drivers/test_jit.py drivers/test_modbus.py outputs/influx/test_copy.py)
+	drivers/mqtt/test_topic_decoder.py drivers/test_jit.py drivers/test_modbus.py integration/test_encoding.py \
+	outputs/influx/test_copy.py)
 
 define apt_install
 $(AS_ROOT) apt-get update -qq && $(AS_ROOT) env DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends

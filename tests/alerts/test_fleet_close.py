@@ -94,10 +94,11 @@ def fleet_life(folder):
     for hours in [12, 4, 8] * 14:
         road.tick(start + 3600 * hours - road.now)
         for name in NAMES[:6]:
-            level, share = random.choice([40, 40, 40, 54, 56, 66]), random.choice([1, 1, 1, 1, 0.5, 0])
+            level, share = random.choice([40, 40, 40, 54, 55, 66]), random.choice([1, 1, 0.8, 0.8, 0.5, 0])
             if name == "t0":
                 level, share = 57 if start < at("11 07:00") else 30, 1
-            road.deliver(series(start, level + random.random(round(4 * hours * share)), 900), name, "fleet")
+            count = round(4 * hours * share)
+            road.deliver(series(road.now - 900 * count, level + random.random(count), 900), name, "fleet")
         road.wait(300)
         start += 3600 * hours
     told = sorted((each["terminal"], each["kind"], each["state"], each["message"]) for each in road.news())

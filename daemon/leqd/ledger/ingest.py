@@ -72,9 +72,8 @@ def enter_samples(
     """
     offered = Quartered.of(*(lot.block for lot in lots))
     groups = list(starmap(range, pairwise(offered.groups)))
-    known = _known(
-        db, [(lot.terminal, offered.starts[at]) for lot, own in zip(lots, groups, strict=True) for at in own]
-    )
+    quarters = [(lot.terminal, offered.starts[group]) for lot, own in zip(lots, groups, strict=True) for group in own]
+    known = _known(db, quarters)
     counted, taken = offered.claimed([_taken(parts) for parts in known])
     summaries = list(counted.summaries())
 
@@ -95,10 +94,8 @@ def enter_samples(
         for stretch in _stretches((offered.starts[group], offered.starts[group] + QUARTER) for group in changed):
             mark_changed(db, terminal, stretch, live=live)
 
-        contested = [
-            (group, offered.between(group, group + 1)) for group in own if _has_other(known[group], provenance)
-        ]
-        shadowed = [pieces for group, pieces in contested if summaries[group][0].measured < _time_of(pieces)]
+        contested = {group: offered.between(group, group + 1) for group in own if _has_other(known[group], provenance)}
+        shadowed = [pieces for group, pieces in contested.items() if summaries[group][0].measured < _time_of(pieces)]
         if shadowed and now is not None:
             # A file can be imported again, but live samples were acknowledged and cannot be had a second time.
             stored = now if provenance.import_number else FOR_GOOD
