@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from bench.tools import NOW, cpu_seconds, fleet, released
+from bench.tools import NOW, fleet, released, stored
 from support.daemon import Daemon, write_config
 from support.influxdb import InfluxDB
 from support.mosquitto import Mosquitto
@@ -14,7 +14,8 @@ def start(folder, version, terminals, broker, influx):
     config = write_config(folder, mqtt={"port": broker.port}, influxdb=influx.section, terminals=fleet(terminals))
     started = time.perf_counter()
     with Daemon(config, **version.environment(NUMBA_CACHE_DIR=folder / "cache")) as daemon:
-        return time.perf_counter() - started, cpu_seconds(daemon.process.pid)
+        ready = time.perf_counter() - started
+        return ready, stored(daemon, 0)  # once it has come to rest
 
 
 def run(folder):
@@ -31,6 +32,7 @@ def run(folder):
         ]
     for (version, terminals), (first, later) in zip(cases, np.median(rounds, axis=0), strict=True):
         yield (
-            f"{version.name}, {terminals} terminals: the first start takes {first[0]:.1f} s ({first[1]:.1f} CPU s), "
+            f"{version.name}, {terminals} terminals: the first start takes {first[0]:.1f} s "
+            f"({first[1]:.1f} CPU s until it rests), "
             f"and the next {later[0]:.2f} s ({later[1]:.2f} CPU s)"
         )

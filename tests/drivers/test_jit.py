@@ -26,6 +26,23 @@ pairs = np.zeros(3, PAIR)
 print(fill(np.arange(24, dtype=np.int16).reshape(2, 3, 4), 0.5, 2**40, True, pairs), pairs.tolist())
 print("compiled" if "numba" in sys.modules else "loaded")
 """
+WAITING = """
+import os, sys
+from leqd_drivers.jit import compile_the_rest, kernel
+
+@kernel(int, can_wait=True)
+def double(number):
+    return 2 * number
+
+@kernel(int, can_wait=True)
+def triple(number):
+    return 3 * number
+
+def cached():
+    return len(os.listdir(os.environ["NUMBA_CACHE_DIR"]))
+
+print(cached(), double(3), cached(), compile_the_rest() or cached(), triple(3), "numba" in sys.modules)
+"""
 FILLED = "(-1099511627776, 24) [(0, 7.5), (1, 9.5), (2, 11.5)]"
 
 
@@ -97,3 +114,10 @@ def test_a_kernel_that_raises_does_not_fail_in_silence():
         copy_one(np.ones(2), target)
     with pytest.raises(TypeError, match="copy_one needs"):
         copy_one(target, np.frombuffer(bytes(8)))
+
+
+def test_a_kernel_that_can_wait_is_compiled_when_it_is_called_or_with_the_rest(tmp_path):
+    (program := tmp_path / "waiting.py").write_text(WAITING)
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    printed = [subprocess.check_output([sys.executable, program], env=environment, text=True) for _ in range(2)]
+    assert printed == ["0 6 1 2 9 True\n", "2 6 2 2 9 False\n"]

@@ -80,7 +80,7 @@ def _add_histogram(packed: NDArray[np.uint8], at: int, end: int, first: int, tim
             times[np.uint64(min(max(index, 0), len(times) - 1))] += time * unit
 
 
-@kernel(reads(np.uint8), reads(np.int64, 2), reads(np.int64, 2), writes(np.int64, 2), writes(np.int64))
+@kernel(reads(np.uint8), reads(np.int64, 2), reads(np.int64, 2), writes(np.int64, 2), writes(np.int64), can_wait=True)
 def _percentiles(
     packed: NDArray[np.uint8],
     places: NDArray[np.int64],

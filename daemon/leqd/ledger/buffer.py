@@ -25,7 +25,7 @@ MOST_OVERFLOW = 1_000_000  # samples that may wait beside the rings before no mo
 _MOST_CARRIERS = 600  # of one terminal's samples with extras, which take more memory while they wait
 QUIET = 5.0  # seconds without a delivery that show a terminal not to be in the middle of a backlog
 _MOST_TERMINALS, _MOST_SAMPLES = 24, 50_000  # that are stored together, in a few milliseconds
-_CARRIER = 20  # the samples that cost as much as one with extras
+_CARRIER = 30  # the samples that cost as much as one with extras
 
 # A terminal and the time that it has reached.
 _Due = tuple[Terminal, int]

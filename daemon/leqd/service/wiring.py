@@ -13,6 +13,7 @@ from leqd.state.live import Live
 from leqd.store import stale
 from leqd.store.database import Database
 from leqd_drivers.errors import InputError
+from leqd_drivers.jit import compile_the_rest
 
 
 @contextmanager
@@ -49,6 +50,7 @@ def _server(address: tuple[str, int], live: Live) -> WebServer:
 
 def _update_outlook(is_sending: Callable[[], bool], db: Database) -> float:
     """It can wait. So it gives way to a close that is under way, and goes slowly until that has reached InfluxDB."""
+    compile_the_rest()  # the kernels of a close, while samples are already taken
     if stale.is_closing(db) or not outlook_step(db):
         return 1.0
     return 2.0 if is_sending() else 0.002

@@ -7,7 +7,7 @@ would be about a third of each start, and of a small daemon's memory.
 
 import threading
 from collections.abc import Callable, Sequence
-from functools import update_wrapper
+from functools import lru_cache, update_wrapper
 from importlib import import_module
 from types import ModuleType
 from typing import Any, ParamSpec, TypeVar, cast
@@ -15,13 +15,14 @@ from typing import Any, ParamSpec, TypeVar, cast
 from leqd_drivers.jit.cache import Cached, load
 from leqd_drivers.jit.parameters import Parameter, caller, reads, writes
 
-__all__ = ["before_compiling", "inlined", "kernel", "reads", "when_compiling", "writes"]
+__all__ = ["before_compiling", "compile_the_rest", "inlined", "kernel", "reads", "when_compiling", "writes"]
 
 P = ParamSpec("P")
 R = TypeVar("R")
 
 before_compiling: list[Callable[[], object]] = []  # each is called once, when a kernel is not in the cache
-_compiling = threading.Lock()
+_compiling = threading.RLock()
+_waiting: list[Callable[[], object]] = []
 
 
 def inlined(function: Callable[P, R]) -> Callable[P, R]:
@@ -38,23 +39,53 @@ def when_compiling(name: str) -> Any:
 
 
 def kernel(
-    *types: Parameter, nogil: bool = False, fastmath: Sequence[str] = ()
+    *types: Parameter, nogil: bool = False, fastmath: Sequence[str] = (), can_wait: bool = False
 ) -> Callable[[Callable[P, R]], Callable[P, R]]:
-    """With `nogil`, other threads go on meanwhile. `fastmath` names the liberties that LLVM may take with floats."""
+    """With `nogil`, other threads go on meanwhile. `fastmath` names the liberties that LLVM may take with floats.
+
+    One that `can_wait` is compiled only when it is first called, or by `compile_the_rest`.
+    """
 
     def compiled(function: Callable[P, R]) -> Callable[P, R]:
         cached = Cached(function, repr((types, fastmath)))
-        if (code := cached.read()) is None:
-            with _compiling:
-                while before_compiling:
-                    before_compiling.pop(0)()
-                code, stands_alone = _compiler().compiled(function, types, fastmath)
-            if stands_alone:
-                cached.write(code)
-        call = caller(load(code), types, function.__name__, nogil=nogil)
-        return cast("Callable[P, R]", update_wrapper(call, function))
+
+        def loaded(code: bytes) -> Callable[..., Any]:
+            return caller(load(code), types, function.__name__, nogil=nogil)
+
+        @lru_cache
+        def made() -> Callable[..., Any]:
+            return loaded(_compile(function, types, fastmath, cached))
+
+        def when_called(*arguments: Any) -> Any:
+            with _compiling:  # so that two threads do not both compile it
+                call = made()
+            return call(*arguments)
+
+        if (code := cached.read()) is None and can_wait:
+            _waiting.append(made)
+            return cast("Callable[P, R]", update_wrapper(when_called, function))
+        return cast("Callable[P, R]", update_wrapper(made() if code is None else loaded(code), function))
 
     return compiled
+
+
+def compile_the_rest() -> None:
+    """For one thread, so that another need not stop for them later."""
+    while _waiting:
+        with _compiling:
+            _waiting.pop()()
+
+
+def _compile(
+    function: Callable[..., Any], types: Sequence[Parameter], fastmath: Sequence[str], cached: Cached
+) -> bytes:
+    with _compiling:
+        while before_compiling:
+            before_compiling.pop(0)()
+        made, stands_alone = _compiler().compiled(function, types, fastmath)
+        if stands_alone:
+            cached.write(made)
+        return bytes(made)
 
 
 def _compiler() -> ModuleType:

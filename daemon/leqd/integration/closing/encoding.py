@@ -108,7 +108,16 @@ def _put_number(number: float, lines: Bytes, at: int) -> int:
     return at + whole + decimals + 1
 
 
-@kernel(reads(np.float64, 2), reads(np.uint8), writes(np.int64, 2), reads(np.int64), bool, writes(np.uint8), nogil=True)
+@kernel(
+    reads(np.float64, 2),
+    reads(np.uint8),
+    writes(np.int64, 2),
+    reads(np.int64),
+    bool,
+    writes(np.uint8),
+    nogil=True,
+    can_wait=True,
+)
 def _write(numbers: NDArray[np.float64], text: Bytes, places: Ints, bounds: Ints, as_tables: bool, lines: Bytes) -> int:
     """A line for the rows between each two `bounds`. Returns their size.
 

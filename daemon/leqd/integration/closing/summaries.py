@@ -33,7 +33,7 @@ class Summaries:
         return _read(self.packed, encoded.places, *self._numbers)
 
 
-@kernel(reads(np.uint8), reads(np.int64, 2), writes(np.int64, 2), writes(np.int64, 2))
+@kernel(reads(np.uint8), reads(np.int64, 2), writes(np.int64, 2), writes(np.int64, 2), can_wait=True)
 def _read(
     packed: NDArray[np.uint8], places: NDArray[np.int64], numbers: NDArray[np.int64], ends: NDArray[np.int64]
 ) -> bool:
