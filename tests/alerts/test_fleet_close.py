@@ -1,6 +1,7 @@
 """A fleet's verdicts follow from its close, and do not wait for each terminal's turn."""
 
 import numpy as np
+import pytest
 
 from leqd.alerts import conclusions, levels
 from leqd.ledger.buffer import Buffer
@@ -34,6 +35,17 @@ def test_every_verdict_is_told_with_the_close_and_a_new_period_reads_no_sound(st
         road.send("07 07:00", [40], name=name, entry="fleet")
     assert statements
     assert not [each for each in statements if "summary" in each]
+
+
+@pytest.mark.parametrize(("level", "reviewed"), [(40, []), (115, [1])])
+def test_a_loud_night_is_no_reason_to_review_the_day(station, monkeypatch, level, reviewed):
+    road, found = station("06 23:00", {"limits": {"night": 55, "day": 65}}), []
+    road.send("07 06:50", [100] * 9, dt=60)
+    road.wait()
+    monkeypatch.setattr(levels.Levels, "_review", lambda self, number: found.append(number))
+    monkeypatch.setattr(levels.Levels, "_pauses", lambda self, now: True)
+    road.send("07 07:00", [level] * 2)
+    assert found == reviewed
 
 
 def test_a_verdict_does_not_wait_for_the_month_and_year(station, monkeypatch):

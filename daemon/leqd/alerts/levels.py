@@ -86,7 +86,7 @@ class Levels:
             headroom = self._limit_headroom.setdefault(period.range.start, np.full(size, np.nan))
             headroom -= exposure
             if len(entering := np.flatnonzero((exposure > 0) & np.isnan(headroom))):
-                headroom[entering] = self._enter(entering.tolist(), period)
+                headroom[entering] = self._enter(entering.tolist(), period, exposure[entering].astype(float))
             due = (exposure > 0) & (late | (headroom <= 0))
             for quantities, left in self._threshold_headroom.items():
                 levels = block.levels_of(quantities)
@@ -142,14 +142,18 @@ class Levels:
     def _oldest(self) -> int:
         return self._live.clock.milliseconds() - HORIZON
 
-    def _enter(self, numbers: list[int], period: Period) -> Floats:
-        """Returns their headrooms. A fleet enters at once. One whose sound is all in its ring needs no review."""
+    def _enter(self, numbers: list[int], period: Period, arrived: Floats) -> Floats:
+        """Returns their headrooms. A fleet enters at once. One whose sound is all in its ring needs no review.
+
+        Where the period is new, it has only the exposure that has just `arrived`; the ring's is of the one before too.
+        """
+        was_heard = [period.range.start in self._state.unjudged[number] for number in numbers]
         for number in numbers:
             self._state.hear(number, period.range.start)
         found, heads = terminals.each_numbered(self._db, numbers), self._live.rings.heads[numbers]
         whole = np.array([whole_headroom(found[number], period) for number in numbers])
         elsewhere = (heads["overflow"] > 0) | np.isin(numbers, [*having_sound(self._db, numbers, period.range.start)])
-        return np.where(elsewhere & (whole < np.inf), 0.0, whole - heads["exposure"])
+        return np.where(elsewhere & (whole < np.inf), 0.0, whole - np.where(was_heard, heads["exposure"], arrived))
 
     def _conclude_some(self, enough: Callable[[], bool]) -> None:
         """Only what is over, which needs no sound to be read. After an error, the reviews in turn find the rest."""
