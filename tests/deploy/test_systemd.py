@@ -16,6 +16,7 @@ import pytest
 
 from leqd.config.load import load
 from support.daemon import Daemon, write_config
+from support.processes import eventually
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
 UNIT = (DEPLOY / "leqd.service").read_text()
@@ -128,3 +129,4 @@ def test_only_the_start_that_compiles_says_so(tmp_path):
         with Daemon(config, NUMBA_CACHE_DIR=tmp_path / "cache") as daemon:
             assert "compiling" in daemon.log.splitlines()[0]
             assert daemon.log.count("compiling") == 1
+            eventually(lambda: any((tmp_path / "cache").glob("histogram.*")))  # the last, compiled once it is ready
