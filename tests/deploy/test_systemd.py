@@ -129,4 +129,4 @@ def test_only_the_start_that_compiles_says_so(tmp_path):
         with Daemon(config, NUMBA_CACHE_DIR=tmp_path / "cache") as daemon:
             assert "compiling" in daemon.log.splitlines()[0]
             assert daemon.log.count("compiling") == 1
-            eventually(lambda: any((tmp_path / "cache").glob("histogram.*")))  # the last, compiled once it is ready
+            eventually(lambda: any((tmp_path / "cache").glob("histogram.*.kernel")))  # the last one to be compiled
