@@ -56,7 +56,7 @@ def summaries(db: Database, terminals: Iterable[int], within: Range) -> tuple[En
 def _joined_summaries(db: Database, asked: Sequence[tuple[int, int, int]]) -> tuple[NDArray[np.int64], bytes]:
     """Rows of their terminals, starts and sizes, and they themselves. One with a dated offset is empty.
 
-    SQLite joins them, since Python would take three times as long to fetch each.
+    SQLite joins them, since Python would take twice as long to fetch each.
     """
     query = """
         SELECT json_group_array(terminal), json_group_array(start),
