@@ -5,6 +5,7 @@ import pytest
 
 from leqd.integration.calendar import Range
 from leqd.ledger.amendments import exclude, is_exact, withdraw
+from leqd.ledger.deletion import forget
 from leqd.store import amendments
 from leqd_drivers.contract.samples import Wind
 from leqd_drivers.errors import InputError
@@ -132,3 +133,15 @@ def test_one_terminals_close_leaves_anothers_open_quarter_in_the_journal(tmp_pat
     rig.wait(900)
     (quarter,) = rig.records("15min", name="a")
     assert_spans_match([quarter], early)
+
+
+def test_time_that_was_forgotten_can_be_sent_again_without_a_restart(tmp_path):
+    start = at("2025-01-01T10:00Z")
+    rig = Rig(tmp_path, start + 3600, {"driver": "mqtt", "topic": "a"}, mqtt={})
+    rig.deliver(Series.regular(start, 900, [50.0] * 4))
+    rig.wait()
+    forget(rig.db, rig.terminal(), Range(round(start + 900) * 1000, round(start + 1800) * 1000), "a test tone", 0)
+    rig.wait()
+    rig.deliver(Series.regular(start, 900, [60.0] * 4))
+    rig.wait()
+    assert [each["laeq"] for each in rig.records("15min")] == [50, 60, 50, 50]

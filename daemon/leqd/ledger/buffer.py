@@ -37,6 +37,7 @@ class Buffer:
     def __init__(self, db: Database, clock: Clock, settings: Input, capacity: int = 2048) -> None:
         self._db, self._clock, self.settings = db, clock, settings
         self.rings = Rings(capacity)
+        self._revised = 0
         for terminal in terminals.every(db):
             self.open(terminal.number)
 
@@ -65,6 +66,14 @@ class Buffer:
                 self.store_all()
         self.store_all()
         self.rings.heads["accepted"] = self.rings.heads["repeats"] = 0
+
+    def notice_revisions(self) -> None:
+        """A command may have deleted time that a ring takes for taken. From here on, the store decides on repeats."""
+        heads = self.rings.heads
+        for revised, number in terminals.revised_after(self._db, self._revised):
+            self._revised = revised
+            if number < len(heads):
+                heads["gapless_since"][number] = heads["end"][number]
 
     def due(self) -> list[tuple[int, int]]:
         """The terminals with a span to close or a closed one to revise, each with the time that it has reached.

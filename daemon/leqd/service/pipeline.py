@@ -70,6 +70,7 @@ class Pipeline:
         if now >= self._next_sweep and not self._due:
             self._next_sweep, self._recomputing = now + SWEEP_INTERVAL, True
             self._notice_clock_step()
+            self._buffer.notice_revisions()
             self.live.health.link(DAMAGE, damage_problem(self._db, self.live.config.state_dir))
             self._due = self._buffer.due()
 
