@@ -29,7 +29,8 @@ demo: .venv/installed
 
 test: lint servers
 	@# Compile the kernels once, not in every worker.
-	$(BIN)/python -c 'import leqd.service.pipeline, leqd.outputs.influx.fields, leqd_drivers.audio.kernels'
+	$(BIN)/python -c 'import leqd.service.pipeline, leqd.outputs.influx.fields, leqd_drivers.audio.kernels; '\
+'import leqd_drivers.mqtt.single_levels; leqd_drivers.jit.compile_the_rest()'
 	$(BIN)/pytest -n 3 --dist worksteal
 
 lint: .venv/developing

@@ -1,4 +1,4 @@
-"""Kernels: the loops that numba compiles, as their modules are imported.
+"""Kernels: the loops that numba compiles, as their modules are imported unless they `can_wait`.
 
 A kernel takes arrays and numbers, and returns nothing or whole numbers. It cannot allocate, so its caller passes the
 arrays that it fills. Its machine code then needs nothing of numba, which is imported only to compile. That import

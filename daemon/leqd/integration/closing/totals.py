@@ -112,10 +112,8 @@ def _strata(cohort: Cohort, site: Ints, tallies: Sequence[Tally]) -> tuple[list[
         for period, name in enumerate(cohort.periods)
         for window, stratum in tally.strata.get(name, {}).items()
     ]
-    cells, fields = (
-        np.fromiter(chain.from_iterable(found), float).reshape(-1, 8),
-        np.zeros((len(tallies), len(cohort.periods), len(WINDOWS), 4)),
-    )
+    cells = np.fromiter(chain.from_iterable(found), float).reshape(-1, 8)
+    fields = np.zeros((len(tallies), len(cohort.periods), len(WINDOWS), 4))
     fields[tuple(cells[:, :3].astype(np.intp).T)] = cells[:, 3:7]
     given = np.full((len(cohort.sites), *fields.shape[1:3]), np.nan)
     for index, each in enumerate(cohort.sites):
